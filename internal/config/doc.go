@@ -1,0 +1,3 @@
+// Package config reads the settings from a YAML file and the environment, and
+// reports all that is wrong with them at once. It opens no connection.
+package config
