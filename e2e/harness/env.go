@@ -1,0 +1,101 @@
+package harness
+
+import (
+	"testing"
+
+	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
+
+// Env is a cloud as one test sees it. Its methods end the test on an error, so
+// other goroutines use Client instead.
+type Env struct {
+	*sandbox.Cloud
+	T testing.TB
+	// Admin talks to Keystone directly. Its Token is good at the proxy too.
+	Admin *sandbox.Admin
+	// Client is where the methods send their requests: the proxy, unless At changed that.
+	Client *sandbox.Client
+}
+
+// Shared returns the cloud that the package's tests share, whose proxy is the
+// one in the catalog. Tests must not stop or reconfigure any part of it.
+func Shared(t testing.TB) *Env {
+	t.Helper()
+	return Bind(t, Must(sharedCloud())(t))
+}
+
+// New starts a proxy, Redis and service user for this test alone, on the shared Keystone.
+func New(t testing.TB, changes ...func(*config.Config)) *Env {
+	t.Helper()
+	return NewOn(t, Keystone(t), changes...)
+}
+
+// NewOn is New on a given Keystone. As in New and Shared, redis.timeout is
+// longer than its default unless a change sets it.
+func NewOn(t testing.TB, k *sandbox.Keystone, changes ...func(*config.Config)) *Env {
+	t.Helper()
+	changes = append([]func(*config.Config){patient}, changes...)
+	return Bind(t, Must(Sandbox(t).StartCloud(t.Context(), k, changes...))(t))
+}
+
+// Bind returns an Env for a cloud, and shows the end of the proxy's log if the test fails.
+func Bind(t testing.TB, cloud *sandbox.Cloud) *Env {
+	t.Helper()
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("the proxy's log ends:\n%s", cloud.Proxy.LogTail())
+		}
+	})
+	return &Env{Cloud: cloud, T: t, Admin: cloud.Keystone.Admin, Client: sandbox.NewClient(cloud.Proxy.URL)}
+}
+
+// On returns an Env with no proxy, whose requests go to a Keystone.
+func On(t testing.TB, k *sandbox.Keystone) *Env {
+	t.Helper()
+	return &Env{Cloud: &sandbox.Cloud{Keystone: k}, T: t, Admin: k.Admin, Client: sandbox.NewClient(k.URL)}
+}
+
+// For returns the Env for a subtest.
+func (e *Env) For(t testing.TB) *Env {
+	t.Helper()
+	sub := *e
+	sub.T = t
+	return &sub
+}
+
+// At returns an Env whose requests go to another URL.
+func (e *Env) At(url string) *Env {
+	other := *e
+	other.Client = sandbox.NewClient(url)
+	return &other
+}
+
+// Direct returns an Env whose requests go to Keystone, past the proxy.
+func (e *Env) Direct() *Env { return e.At(e.Keystone.URL) }
+
+// Replica starts another proxy on the same Redis, and returns its Env.
+func (e *Env) Replica() *Env {
+	e.T.Helper()
+	cloud := *e.Cloud
+	cloud.Proxy = Must(Sandbox(e.T).StartReplica(e.T.Context(), e.Proxy))(e.T)
+	return Bind(e.T, &cloud)
+}
+
+// Do returns the answer, whatever its status.
+func (e *Env) Do(r sandbox.Request) *sandbox.Response {
+	e.T.Helper()
+	return Must(e.Client.Do(e.T.Context(), r))(e.T)
+}
+
+// Expect ends the test unless the answer has that status.
+func (e *Env) Expect(r sandbox.Request, status int) *sandbox.Response {
+	e.T.Helper()
+	return Must(e.Client.Expect(e.T.Context(), r, status))(e.T)
+}
+
+// Refused sends the request and checks the answer with Refusal.
+func (e *Env) Refused(r sandbox.Request, status int) string {
+	e.T.Helper()
+	return Refusal(e.T, e.Do(r), status)
+}
