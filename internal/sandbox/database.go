@@ -14,7 +14,7 @@ import (
 var innodbFlags = []string{
 	"--innodb-buffer-pool-size=32M", "--innodb-log-file-size=8M", "--innodb-file-per-table=0",
 	"--innodb-flush-log-at-trx-commit=2", "--innodb-doublewrite=0", "--innodb-flush-method=nosync",
-	"--innodb-use-native-aio=0", "--debug-no-sync",
+	"--innodb-autoextend-increment=4", "--innodb-use-native-aio=0", "--debug-no-sync",
 }
 
 var bootstrapArgs = []string{

@@ -228,9 +228,13 @@ func (p *Process) LogTail() string {
 	return strings.Join(lines[max(0, len(lines)-30):], "\n")
 }
 
-// LookPath finds a program, also in /usr/sbin, which only root has on the path.
+// LookPath finds a program on the path, in /usr/sbin, or where sandbox/install.sh puts it.
 func LookPath(program string) (string, error) {
-	for _, candidate := range []string{program, filepath.Join("/usr/sbin", program)} {
+	candidates := []string{program, filepath.Join("/usr/sbin", program)}
+	if root, err := Root(); err == nil {
+		candidates = append(candidates, filepath.Join(root, ".tools", "bin", program))
+	}
+	for _, candidate := range candidates {
 		if path, err := exec.LookPath(candidate); err == nil {
 			return path, nil
 		}

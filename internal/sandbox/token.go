@@ -25,7 +25,7 @@ func TrustScope(id string) string { return `{"OS-TRUST:trust":{"id":` + Quote(id
 
 // Quote returns s as a JSON string.
 func Quote(s string) string {
-	quoted, _ := json.Marshal(s) //nolint:errchkjson // A string always encodes.
+	quoted, _ := json.Marshal(s) // A string always encodes.
 	return string(quoted)
 }
 

@@ -1,0 +1,60 @@
+# Each target installs what it lacks, through sandbox/install.sh.
+#
+# A file in mk/ adds targets, and joins the ones here in these ways:
+#   TEST_NEEDS += group     make test installs that group of sandbox/install.sh
+#   TEST_MODULES += dir     make test also runs that nested Go module's tests
+#   ci: target              make ci also runs that target
+# make lint finds every Go module and every shell script by itself.
+
+export PATH := $(CURDIR)/.tools/bin:$(PATH)
+
+INSTALL := sandbox/install.sh
+TEST_NEEDS := cloud clients race
+TEST_MODULES := .
+TEST_FLAGS :=
+
+sources = $(shell find . \( -name .git -o -name .tools -o -name .sandbox \) -prune -o -type f \( $(1) \) -print)
+MODULES = $(dir $(call sources,-name go.mod))
+SCRIPTS = .ci/run $(call sources,-name '*.sh')
+
+.DEFAULT_GOAL := build
+.NOTPARALLEL:
+.PHONY: build demo up down test lint ci help sandbox-command
+
+build: ## Build bin/oauth-proxy
+	CGO_ENABLED=0 go build -trimpath -o bin/oauth-proxy ./cmd/oauth-proxy
+
+demo: sandbox-command ## Walk the five steps on a local cloud, then stop it
+	@$(INSTALL) cloud
+	@.sandbox/sandbox demo
+
+up: sandbox-command ## Leave a local cloud running
+	@$(INSTALL) cloud clients
+	@.sandbox/sandbox up
+
+down: sandbox-command ## Stop that cloud
+	@.sandbox/sandbox down
+
+sandbox-command:
+	go build -buildvcs=false -o .sandbox/sandbox ./sandbox
+
+test: ## Run the unit and end-to-end tests with the race detector
+	@$(INSTALL) $(TEST_NEEDS)
+	@set -e; for module in $(TEST_MODULES); do \
+		(set -x; CGO_ENABLED=1 go -C $$module test -race -tags e2e -count=1 -timeout 20m $(TEST_FLAGS) ./...); \
+	done
+
+lint: ## Run golangci-lint on every module and shellcheck on every script
+	@$(INSTALL) lint
+	@set -e; for module in $(MODULES); do \
+		(cd $$module; echo "golangci-lint run in $$module"; golangci-lint run --allow-parallel-runners --config "$(CURDIR)/.golangci.yml" ./...); \
+	done
+	shellcheck $(SCRIPTS)
+
+ci: test lint ## Run all that must pass before a merge
+	go build ./...
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+-include mk/*.mk

@@ -1,0 +1,3 @@
+// Command sandbox is behind `make demo`, `make up` and `make down`. It runs the
+// local cloud of internal/sandbox for a person instead of a test.
+package main

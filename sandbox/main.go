@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
+
+var commands = map[string]func(context.Context) error{"demo": demo, "up": up, "down": down, holdCommand: hold}
+
+func main() {
+	if len(os.Args) != 2 || commands[os.Args[1]] == nil {
+		fmt.Fprintln(os.Stderr, "usage: sandbox demo | up | down")
+		os.Exit(2)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	err := commands[os.Args[1]](ctx)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "sandbox:", err)
+		os.Exit(1)
+	}
+}
+
+const starting = "Building the proxy and starting it on loopback, with Keystone, MariaDB, memcached and Redis.\n" +
+	"The first start also makes Keystone's database."
+
+// withCloud runs use on a cloud that has the user "demo", and then stops everything.
+func withCloud(ctx context.Context, use func(*sandbox.Cloud, sandbox.User) error) (err error) {
+	box, err := sandbox.New()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, box.Close()) }()
+
+	// The build runs while Keystone starts. StartCloud waits for it, and reports its failure.
+	go func() { _, _ = sandbox.Binary(ctx) }()
+	keystone, err := box.StartKeystone(ctx, sandbox.KeystoneOptions{})
+	if err != nil {
+		return err
+	}
+	cloud, err := box.StartCloud(ctx, keystone, func(c *config.Config) { c.OAuth.ConsentPage = true })
+	if err != nil {
+		return err
+	}
+	if err := keystone.Admin.PointCatalog(ctx, cloud.Proxy.URL); err != nil {
+		return err
+	}
+	user, err := keystone.Admin.CreateMember(ctx, "demo", "member")
+	if err != nil {
+		return err
+	}
+	return use(cloud, user)
+}
