@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -17,12 +18,19 @@ const quoteIt = "put a value in quotes if it starts with one of * & ! [ { % @"
 // may be a secret, as in "password:hunter2".
 var plainKey = regexp.MustCompile(`^[\pL\d_.-]{0,32}`)
 
+// noBreakSpace finds one in a line's indentation or after its key, as copying
+// from a web page leaves it. YAML takes it for a letter.
+var noBreakSpace = regexp.MustCompile(`(?m)^[ \w-]*:?\x{a0}`)
+
 // readFile applies the file. It returns an error only if the file is not YAML at
 // all; problems with single settings are collected.
 func (l *loader) readFile() error {
 	text, err := readText(l.path)
 	if err != nil {
 		return err
+	}
+	if at := noBreakSpace.FindStringIndex(text); at != nil {
+		return fmt.Errorf("line %d: replace the no-break space with a plain one", 1+strings.Count(text[:at[0]], "\n"))
 	}
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	for seen := false; ; {
@@ -61,8 +69,15 @@ func syntaxError(err error, text string) error {
 			return fmt.Errorf("line %d: not valid YAML: indent with spaces, not tabs", i+1)
 		}
 	}
+	if !strings.HasPrefix(message, "line ") {
+		// The parser gives no number for the first line, nor for a control character.
+		i := slices.IndexFunc(lines, func(line string) bool { return strings.ContainsFunc(line, isForbidden) })
+		message = fmt.Sprintf("line %d: %s", max(i, 0)+1, message)
+	}
 	return fmt.Errorf("%s; this is not valid YAML: check the indentation and the space after each colon, and %s", message, quoteIt)
 }
+
+func isForbidden(r rune) bool { return unicode.IsControl(r) && r != '\t' }
 
 func (l *loader) readSection(prefix string, section *yaml.Node) {
 	for pair := range slices.Chunk(section.Content, 2) {
