@@ -50,6 +50,7 @@ inspect() {
 		server memcached memcached usr/bin/memcached
 		# Debian's redis-server is a link to this program, which acts by the name it is called.
 		server redis-server redis-tools usr/bin/redis-check-rdb
+		server redis-cli redis-tools usr/bin/redis-cli
 		;;
 	clients)
 		python_module openstackclient python3-openstackclient
