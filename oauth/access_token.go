@@ -1,0 +1,55 @@
+package oauth
+
+import (
+	"context"
+	"time"
+)
+
+// revocationCleanUp is how long a revocation works on its trust before it
+// answers and leaves it to the background.
+const revocationCleanUp = 5 * time.Second
+
+// AccessTokens lists a user's live access tokens.
+func (s *Service) AccessTokens(ctx context.Context, caller Caller, userID string, page Page) ([]AccessToken, error) {
+	if err := caller.mayManageTokensOf(userID); err != nil {
+		return nil, err
+	}
+	return s.store.AccessTokens(ctx, userID, page, s.now())
+}
+
+// AccessToken returns one live access token of a user.
+func (s *Service) AccessToken(ctx context.Context, caller Caller, userID, id string) (AccessToken, error) {
+	if err := caller.mayManageTokensOf(userID); err != nil {
+		return AccessToken{}, err
+	}
+	t, err := s.store.AccessToken(ctx, id)
+	if err != nil {
+		return AccessToken{}, orNoSuch("access token", err)
+	}
+	if t.UserID != userID || t.expired(s.now()) {
+		return AccessToken{}, errNoSuch("access token")
+	}
+	return t, nil
+}
+
+// Revoke ends an access token and its Keystone tokens, and returns what it was.
+func (s *Service) Revoke(ctx context.Context, caller Caller, userID, id string) (AccessToken, error) {
+	t, err := s.AccessToken(ctx, caller, userID, id)
+	if err != nil {
+		return AccessToken{}, err
+	}
+	return t, s.end(ctx, caller.token.ID, t.Delegation)
+}
+
+// end succeeds once the store holds the delegation as dead and its trust as
+// owed. It then tries to delete the trust at once.
+func (s *Service) end(ctx context.Context, caller Secret, d Delegation) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revocationCleanUp)
+	defer cancel()
+	now := s.now()
+	if err := s.store.Revoke(ctx, d, now, now.Add(2*time.Second)); err != nil {
+		return err
+	}
+	s.payNow(ctx, caller, d)
+	return nil
+}

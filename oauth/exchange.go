@@ -1,0 +1,44 @@
+package oauth
+
+import "context"
+
+// maxWrongVerifiers is how many wrong guesses end a request token.
+const maxWrongVerifiers = 5
+
+var exchangeStep = step{
+	required: []string{"oauth_token", "oauth_verifier"},
+	tokenSecret: func(c Credentials) (Secret, string) {
+		if c.RequestToken == nil {
+			return "", ""
+		}
+		return c.RequestToken.Secret, c.RequestToken.ConsumerID
+	},
+}
+
+// Exchange is step 4: the consumer trades request token and verifier for an
+// access token, once.
+func (s *Service) Exchange(ctx context.Context, r SignedRequest) (AccessToken, error) {
+	creds, nonce, err := s.verify(ctx, r, exchangeStep)
+	if err != nil {
+		return AccessToken{}, err
+	}
+	request, approval, now := creds.RequestToken, creds.Approval, s.now()
+	switch {
+	case !now.Before(request.ExpiresAt):
+		return AccessToken{}, errExpired("request token", request.ExpiresAt)
+	case approval == nil:
+		return AccessToken{}, Refusal(Unauthenticated, "not_authorized", "No user has authorized the request token yet.")
+	case !approval.Verifier.Equal(Secret(r.Param("oauth_verifier"))):
+		if err := s.store.CountWrongVerifier(ctx, nonce, *request, *approval, maxWrongVerifiers, now); err != nil {
+			return AccessToken{}, err
+		}
+		return AccessToken{}, Refusal(Unauthenticated, "wrong_verifier",
+			"The verifier is wrong. %d wrong verifiers end the request token.", maxWrongVerifiers)
+	}
+
+	t := AccessToken{Delegation: approval.Delegation, Secret: newSecret(), ExpiresAt: approval.LatestEnd}
+	if end := now.Add(s.opts.AccessTokenTTL); s.opts.AccessTokenTTL > 0 && !t.expired(end) {
+		t.ExpiresAt = end
+	}
+	return t, s.store.Exchange(ctx, nonce, request.ID, t)
+}

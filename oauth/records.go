@@ -1,0 +1,88 @@
+package oauth
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Consumer is a third party that may ask users for delegations.
+type Consumer struct {
+	ID     string
+	Secret Secret
+	// OwnerID is the user who may manage it besides the admins, if any.
+	OwnerID     string
+	Description *string
+	// Extra holds the further attributes that were given at creation.
+	Extra map[string]json.RawMessage
+}
+
+// RequestToken is a consumer's request for access to a project.
+type RequestToken struct {
+	ID         string
+	Secret     Secret
+	ConsumerID string
+	ProjectID  string
+	// Callback is oauth_callback as it was signed. It may be anything.
+	Callback  string
+	ExpiresAt time.Time
+}
+
+// Role is a delegated role. In a request, ID or Name is enough.
+type Role struct {
+	ID       string
+	Name     string
+	DomainID string
+	Options  json.RawMessage
+}
+
+// Delegation is a user's grant to a consumer, and the Keystone trust that carries it.
+type Delegation struct {
+	// ID is chosen before the trust is made, and becomes the access token's id.
+	ID         string
+	ConsumerID string
+	UserID     string
+	ProjectID  string
+	// TrustID is empty until Keystone has answered.
+	TrustID string
+	Roles   []Role
+	// AdminProject is the project's is_admin_project, or nil in a cloud without one.
+	AdminProject *bool
+	GrantedAt    time.Time
+}
+
+// Approval is a delegation that waits for the exchange.
+type Approval struct {
+	Delegation
+	Verifier Secret
+	// LatestEnd bounds the access token's life to what the trust outlasts, in
+	// case access_token_ttl grows before the exchange. Zero is no bound.
+	LatestEnd time.Time
+}
+
+// AccessToken is a delegation that its consumer holds.
+type AccessToken struct {
+	Delegation
+	Secret Secret
+	// ExpiresAt is zero if it never expires.
+	ExpiresAt time.Time
+}
+
+func (t AccessToken) expired(now time.Time) bool {
+	return !t.ExpiresAt.IsZero() && !now.Before(t.ExpiresAt)
+}
+
+// Debt is a delegation that has ended, and whose trust is still to be deleted.
+type Debt struct {
+	Delegation
+	Since time.Time
+	// Searched says that a search for the unrecorded trust has found none.
+	Searched bool
+}
+
+// Page selects a part of a list that is ordered by id.
+type Page struct {
+	// Marker is the last id of the page before.
+	Marker string
+	// Limit is the most entries to return; 0 is all.
+	Limit int
+}

@@ -1,0 +1,63 @@
+package oauth
+
+import (
+	"crypto/sha256"
+	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/rs/zerolog"
+)
+
+// rememberedTokens bounds each of the two memories of tokens seen.
+const rememberedTokens = 8192
+
+// Options are a Service's settings. The configuration manual explains each.
+type Options struct {
+	RequestTokenTTL         time.Duration
+	AccessTokenTTL          time.Duration
+	ClockSkew               time.Duration
+	TokenReuse              time.Duration
+	RateLimit               int
+	MaxPendingRequestTokens int
+	AdminProjectID          string
+	// KeystoneTimeout is the longest that a call to Keystone takes.
+	KeystoneTimeout time.Duration
+	Policy          Policy
+
+	// Log takes what happens in the background.
+	Log zerolog.Logger
+	// Now is the clock; nil is time.Now.
+	Now func() time.Time
+}
+
+// Service applies the rules. Any number of them may share one Store.
+type Service struct {
+	store    Store
+	keystone Keystone
+	opts     Options
+
+	// ordinary holds the exact hashes of tokens that Keystone has shown not to be
+	// delegated. That never changes for a token.
+	ordinary *lru.Cache[[sha256.Size]byte, struct{}]
+	// delegated maps the delegated tokens seen here to their access tokens.
+	delegated *lru.Cache[Fingerprint, string]
+
+	wake  chan struct{}
+	notes sync.WaitGroup
+}
+
+// NewService makes a Service. Its background work needs a call of Run.
+func NewService(store Store, keystone Keystone, opts Options) *Service {
+	if opts.Now == nil {
+		opts.Now = time.Now
+	}
+	s := &Service{store: store, keystone: keystone, opts: opts, wake: make(chan struct{}, 1)}
+	// lru.New fails only for a size below 1.
+	s.ordinary, _ = lru.New[[sha256.Size]byte, struct{}](rememberedTokens)
+	s.delegated, _ = lru.New[Fingerprint, string](rememberedTokens)
+	return s
+}
+
+// now has the precision that a Store keeps.
+func (s *Service) now() time.Time { return s.opts.Now().UTC().Truncate(time.Millisecond) }

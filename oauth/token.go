@@ -1,0 +1,73 @@
+package oauth
+
+import (
+	"crypto/sha256"
+	"time"
+
+	"github.com/tidwall/gjson"
+)
+
+// Token is a Keystone token with what Keystone said about it.
+type Token struct {
+	ID Secret
+	// JSON is Keystone's whole answer, so that unknown fields survive.
+	JSON []byte
+}
+
+func (t Token) field(path string) gjson.Result { return gjson.GetBytes(t.JSON, path) }
+
+// UserID is the user as whom the token acts.
+func (t Token) UserID() string { return t.field("token.user.id").Str }
+
+// ExpiresAt is the end of the token's life in Keystone.
+func (t Token) ExpiresAt() time.Time { return t.field("token.expires_at").Time() }
+
+// trust returns empty strings for a token that is not scoped to a trust.
+func (t Token) trust() (id, trusteeID string) {
+	trust := t.field("token.OS-TRUST:trust")
+	return trust.Get("id").Str, trust.Get("trustee_user.id").Str
+}
+
+func (t Token) strings(path string) []string {
+	var all []string
+	for _, v := range t.field(path).Array() {
+		all = append(all, v.Str)
+	}
+	return all
+}
+
+// adminProject is nil where Keystone leaves is_admin_project out.
+func (t Token) adminProject() *bool {
+	v := t.field("token.is_admin_project")
+	if !v.IsBool() {
+		return nil
+	}
+	return new(v.Bool())
+}
+
+// Fingerprint is a hash that the common spellings of one token share. A token
+// has endless spellings, so a match may make a check stricter or a guess better,
+// and a mismatch proves nothing.
+type Fingerprint [16]byte
+
+func fingerprint(token Secret) Fingerprint {
+	digits := make([]byte, 0, 512)
+	for _, c := range []byte(token) {
+		switch {
+		case c == '+':
+			digits = append(digits, '-')
+		case c == '/':
+			digits = append(digits, '_')
+		case c != '.' && c != '~' && isUnreserved(c):
+			digits = append(digits, c)
+		}
+	}
+	// Base64 ignores some bits of the last digit. In a real token the signature
+	// before it keeps the rest unique.
+	const shortestToken = 128
+	if len(digits) >= shortestToken {
+		digits = digits[:len(digits)-1]
+	}
+	sum := sha256.Sum256(digits)
+	return Fingerprint(sum[:16])
+}

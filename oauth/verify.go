@@ -1,0 +1,158 @@
+package oauth
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	maxNonceLength = 255
+	// nonceMargin keeps a nonce past its timestamp's window, for a replica whose
+	// clock is behind.
+	nonceMargin = 30 * time.Second
+)
+
+// step is what one of the three signed steps demands of a request.
+type step struct {
+	required []string
+	// tokenSecret finds the secret of the right kind of token, and its consumer.
+	// It is nil for the step that has no token.
+	tokenSecret func(Credentials) (secret Secret, consumerID string)
+}
+
+var alwaysRequired = []string{"oauth_consumer_key", "oauth_signature_method", "oauth_signature", "oauth_timestamp", "oauth_nonce"}
+
+// verify checks all of a signed request but its nonce, which it returns for the
+// store to spend. It changes nothing.
+func (s *Service) verify(ctx context.Context, r SignedRequest, step step) (Credentials, Nonce, error) {
+	nonce, err := s.checkProtocol(r, step.required)
+	if err != nil {
+		return Credentials{}, Nonce{}, err
+	}
+	tokenID := r.Param("oauth_token")
+	if step.tokenSecret == nil && tokenID != "" {
+		return Credentials{}, Nonce{}, errParam("oauth_token must be empty or absent in a request for a request token.")
+	}
+	creds, err := s.store.Credentials(ctx, nonce.ConsumerID, tokenID)
+	if err == nil {
+		err = checkCredentials(r, creds, step)
+	}
+	return creds, nonce, err
+}
+
+func checkCredentials(r SignedRequest, creds Credentials, step step) error {
+	if creds.Consumer == nil {
+		return errBadCredentials("unknown_consumer", ErrUnknown)
+	}
+	var tokenSecret Secret
+	if step.tokenSecret != nil {
+		var owner string
+		switch tokenSecret, owner = step.tokenSecret(creds); owner {
+		case creds.Consumer.ID:
+		case "":
+			return errBadCredentials("unknown_token", nil)
+		default:
+			return errBadCredentials("foreign_token", nil)
+		}
+	}
+	if !r.signatureHolds(creds.Consumer.Secret, tokenSecret) {
+		return errBadCredentials("bad_signature", nil)
+	}
+	if !r.bodyHashHolds() {
+		return Refusal(Unauthenticated, "bad_body_hash", "oauth_body_hash is not the hash of the request's body.")
+	}
+	return nil
+}
+
+func errParam(format string, args ...any) *Error {
+	return Refusal(Malformed, "bad_parameter", format, args...)
+}
+
+// checkProtocol makes the checks that need no secret (RFC 5849, 3.2).
+func (s *Service) checkProtocol(r SignedRequest, required []string) (Nonce, error) {
+	for i, p := range r.Params {
+		if strings.HasPrefix(p.Name, "oauth_") &&
+			slices.ContainsFunc(r.Params[:i], func(q Param) bool { return q.Name == p.Name }) {
+			return Nonce{}, errParam("The parameter %.64q is given twice.", p.Name)
+		}
+	}
+	for _, names := range [][]string{alwaysRequired, required} {
+		for _, name := range names {
+			if r.Param(name) == "" {
+				return Nonce{}, errParam("The parameter %s is missing.", name)
+			}
+		}
+	}
+	if v := r.Param("oauth_version"); v != "" && v != "1.0" && !strings.EqualFold(v, "1.0a") {
+		return Nonce{}, errParam("oauth_version must be 1.0.")
+	}
+	if len(r.Param("oauth_nonce")) > maxNonceLength {
+		return Nonce{}, errParam("oauth_nonce is longer than %d bytes.", maxNonceLength)
+	}
+	switch r.Param("oauth_signature_method") {
+	case methodHMACSHA1, methodHMACSHA256:
+	case methodPlaintext:
+		if !r.Confidential {
+			return Nonce{}, errParam("The signature method PLAINTEXT needs https. Use HMAC-SHA256 or HMAC-SHA1.")
+		}
+	default:
+		return Nonce{}, errParam("The signature method is not supported. Use HMAC-SHA256, HMAC-SHA1 or PLAINTEXT.")
+	}
+	return s.checkTimestamp(r)
+}
+
+func (s *Service) checkTimestamp(r SignedRequest) (Nonce, error) {
+	unsigned, err := strconv.ParseUint(r.Param("oauth_timestamp"), 10, 63)
+	if err != nil && !errors.Is(err, strconv.ErrRange) {
+		return Nonce{}, errParam("oauth_timestamp must be a whole number of seconds since 1970.")
+	}
+	seconds, now := int64(unsigned), s.now() //nolint:gosec // parsed into 63 bits
+	const tooManySeconds = 100_000_000_000   // the year 5138; as milliseconds, 1973
+	if seconds > tooManySeconds {
+		return Nonce{}, Refusal(Unauthenticated, "bad_timestamp",
+			"oauth_timestamp looks like milliseconds or a finer unit. It must be seconds since 1970, which is now %d.", now.Unix())
+	}
+	ahead := time.Unix(seconds, 0).Sub(now)
+	if ahead.Abs() > s.opts.ClockSkew {
+		side := "behind"
+		if ahead > 0 {
+			side = "ahead of"
+		}
+		return Nonce{}, Refusal(Unauthenticated, "bad_timestamp",
+			"oauth_timestamp is %s %s the server's clock (%d), and may differ by %s. Check the client's clock.",
+			ahead.Abs().Truncate(time.Second), side, now.Unix(), s.opts.ClockSkew)
+	}
+
+	consumerID := r.Param("oauth_consumer_key")
+	identity := strconv.AppendInt(make([]byte, 0, 256), seconds, 10)
+	for _, part := range []string{consumerID, r.Param("oauth_token"), r.Param("oauth_nonce")} {
+		identity = appendEncoded(append(identity, '&'), part)
+	}
+	sum := sha256.Sum256(identity)
+	return Nonce{
+		ConsumerID: consumerID,
+		Digest:     [16]byte(sum[:16]),
+		Keep:       ahead + s.opts.ClockSkew + nonceMargin,
+		RateLimit:  s.opts.RateLimit,
+	}, nil
+}
+
+// HoldNonce spends the nonce of a request whose signature another party will
+// check. Call release if that party refuses it, so that unsigned requests
+// leave nothing behind.
+func (s *Service) HoldNonce(ctx context.Context, r SignedRequest) (release func(), err error) {
+	nonce, err := s.checkProtocol(r, nil)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.store.HoldNonce(ctx, nonce); err != nil {
+		return nil, err
+	}
+	// A nonce that cannot be released stays spent until it expires, which is safe.
+	return func() { _ = s.store.ReleaseNonce(context.WithoutCancel(ctx), nonce) }, nil
+}
