@@ -19,7 +19,7 @@ SCRIPTS = .ci/run $(call sources,-name '*.sh')
 
 .DEFAULT_GOAL := build
 .NOTPARALLEL:
-.PHONY: build demo up down test lint ci help sandbox-command
+.PHONY: build demo up down keystone test lint ci help sandbox-command
 
 build: ## Build bin/oauth-proxy
 	CGO_ENABLED=0 go build -trimpath -o bin/oauth-proxy ./cmd/oauth-proxy
@@ -34,6 +34,10 @@ up: sandbox-command ## Leave a local cloud running
 
 down: sandbox-command ## Stop that cloud
 	@.sandbox/sandbox down
+
+keystone: sandbox-command ## Run a Keystone for test runs to share, until Ctrl-C
+	@$(INSTALL) cloud
+	@.sandbox/sandbox keystone
 
 sandbox-command:
 	go build -buildvcs=false -o .sandbox/sandbox ./sandbox

@@ -12,11 +12,11 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
-var commands = map[string]func(context.Context) error{"demo": demo, "up": up, "down": down, holdCommand: hold}
+var commands = map[string]func(context.Context) error{"demo": demo, "up": up, "down": down, "keystone": keepKeystone, holdCommand: hold}
 
 func main() {
 	if len(os.Args) != 2 || commands[os.Args[1]] == nil {
-		fmt.Fprintln(os.Stderr, "usage: sandbox demo | up | down")
+		fmt.Fprintln(os.Stderr, "usage: sandbox demo | up | down | keystone")
 		os.Exit(2)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)

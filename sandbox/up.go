@@ -120,11 +120,6 @@ func hold(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		withdraw, err := cloud.Keystone.Publish()
-		if err != nil {
-			return err
-		}
-		defer withdraw()
 		fmt.Println()
 		<-ctx.Done()
 		return nil

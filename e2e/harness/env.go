@@ -18,11 +18,18 @@ type Env struct {
 	Client *sandbox.Client
 }
 
-// Shared returns the cloud that the package's tests share, whose proxy is the
-// one in the catalog. Tests must not stop or reconfigure any part of it.
+// Shared returns the cloud that the package's tests share. Tests must not stop
+// or reconfigure any part of it, nor rely on its catalog.
 func Shared(t testing.TB) *Env {
 	t.Helper()
 	return Bind(t, Must(sharedCloud())(t))
+}
+
+// InCatalog is Shared for clients that follow the catalog, which here names the
+// proxy. It never stands on a reused Keystone.
+func InCatalog(t testing.TB) *Env {
+	t.Helper()
+	return Bind(t, Must(catalogCloud())(t))
 }
 
 // New starts a proxy, Redis and service user for this test alone, on the shared Keystone.

@@ -12,42 +12,39 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
-// reuseVariable, when set, makes the tests use the Keystone that `make up` left running.
-const reuseVariable = "SANDBOX_REUSE"
-
-// shared holds what the tests of one package have in common. Each part starts when it is first needed.
-var shared struct {
-	box *sandbox.Sandbox
-	// restoreCatalog gives a reused Keystone its catalog back.
-	restoreCatalog func() error
-}
+// sharedBox holds what the tests of one package have in common. Each part starts when it is first needed.
+var sharedBox *sandbox.Sandbox
 
 // Main runs the tests, stops the shared cloud and exits.
 func Main(m *testing.M) {
 	var err error
-	if shared.box, err = sandbox.New(); err != nil {
+	if sharedBox, err = sandbox.New(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 	code := m.Run()
-	if shared.restoreCatalog != nil {
-		err = shared.restoreCatalog()
-	}
-	if err := errors.Join(err, shared.box.Close()); err != nil {
+	if err := sharedBox.Close(); err != nil {
 		fmt.Fprintln(os.Stderr, "FAIL: the shared cloud:", err)
 		code = 1
 	}
 	os.Exit(code)
 }
 
-var sharedKeystone = sync.OnceValues(func() (*sandbox.Keystone, error) {
-	if shared.box == nil {
+// reused names the file of a Keystone from `make keystone`, or is empty.
+var reused = os.Getenv(sandbox.ReuseVariable)
+
+var ownKeystone = sync.OnceValues(func() (*sandbox.Keystone, error) {
+	if sharedBox == nil {
 		return nil, errors.New("TestMain must call harness.Main")
 	}
-	if os.Getenv(reuseVariable) != "" {
-		return sandbox.Attach(context.Background())
+	return sharedBox.StartKeystone(context.Background(), sandbox.KeystoneOptions{})
+})
+
+var sharedKeystone = sync.OnceValues(func() (*sandbox.Keystone, error) {
+	if sharedBox == nil || reused == "" {
+		return ownKeystone()
 	}
-	return shared.box.StartKeystone(context.Background(), sandbox.KeystoneOptions{})
+	return sandbox.Attach(context.Background(), reused)
 })
 
 var sharedBuiltin = sync.OnceValues(func() (*sandbox.Keystone, error) {
@@ -55,27 +52,31 @@ var sharedBuiltin = sync.OnceValues(func() (*sandbox.Keystone, error) {
 	if err != nil {
 		return nil, err
 	}
-	return shared.box.StartSibling(context.Background(), k, sandbox.KeystoneOptions{BuiltinOAuth: true})
+	return sharedBox.StartSibling(context.Background(), k, sandbox.KeystoneOptions{BuiltinOAuth: true})
 })
 
+var catalogCloud = sync.OnceValues(func() (*sandbox.Cloud, error) {
+	k, err := ownKeystone()
+	if err != nil {
+		return nil, err
+	}
+	cloud, err := sharedBox.StartCloud(context.Background(), k, patient)
+	if err != nil {
+		return nil, err
+	}
+	return cloud, k.Admin.PointCatalog(context.Background(), cloud.Proxy.URL)
+})
+
+// A reused Keystone serves other test runs too, so its catalog is left alone.
 var sharedCloud = sync.OnceValues(func() (*sandbox.Cloud, error) {
-	ctx := context.Background()
+	if reused == "" {
+		return catalogCloud()
+	}
 	k, err := sharedKeystone()
 	if err != nil {
 		return nil, err
 	}
-	cloud, err := shared.box.StartCloud(ctx, k, patient)
-	if err != nil {
-		return nil, err
-	}
-	if os.Getenv(reuseVariable) != "" {
-		before, err := k.Admin.CatalogURL(ctx)
-		if err != nil {
-			return nil, err
-		}
-		shared.restoreCatalog = func() error { return k.Admin.PointCatalog(ctx, before) }
-	}
-	return cloud, k.Admin.PointCatalog(ctx, cloud.Proxy.URL)
+	return sharedBox.StartCloud(context.Background(), k, patient)
 })
 
 // patient keeps a busy machine from looking like a Redis outage.

@@ -5,7 +5,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"net/http"
-	"strings"
+	"sync"
 	"time"
 )
 
@@ -33,7 +33,11 @@ type Trust struct {
 // The roles admin, member and reader exist, and each implies the next.
 type Admin struct {
 	User
-	Client *Client
+	// SystemToken is scoped to the system.
+	SystemToken string
+	Client      *Client
+
+	roleIDs sync.Map
 }
 
 // LoginAdmin logs in at the Keystone with that URL.
@@ -44,7 +48,9 @@ func LoginAdmin(ctx context.Context, url string) (*Admin, error) {
 		return nil, err
 	}
 	a.ID, a.ProjectID, a.Token = token.User.ID, token.Project.ID, token.ID
-	return a, nil
+	token, err = a.Client.Token(ctx, Login(a.User, SystemScope))
+	a.SystemToken = token.ID
+	return a, err
 }
 
 // UniqueName returns the prefix with a random ending.
@@ -109,8 +115,11 @@ func (a *Admin) CreateMember(ctx context.Context, name string, roles ...string) 
 	return user, err
 }
 
-// RoleID finds a role by name.
+// RoleID finds a role by name, and remembers it.
 func (a *Admin) RoleID(ctx context.Context, name string) (string, error) {
+	if id, known := a.roleIDs.Load(name); known {
+		return id.(string), nil
+	}
 	roles, err := list[Named](ctx, a, "/v3/roles?name="+percentEncode(name), "roles")
 	if err != nil {
 		return "", err
@@ -118,6 +127,7 @@ func (a *Admin) RoleID(ctx context.Context, name string) (string, error) {
 	if len(roles) != 1 {
 		return "", fmt.Errorf("%d roles are named %q", len(roles), name)
 	}
+	a.roleIDs.Store(name, roles[0].ID)
 	return roles[0].ID, nil
 }
 
@@ -156,29 +166,17 @@ func (a *Admin) EnableProject(ctx context.Context, id string, enabled bool) erro
 
 // Trusts lists the trusts in which the user is the trustor or the trustee.
 func (a *Admin) Trusts(ctx context.Context, userID string) ([]Trust, error) {
-	// Keystone's default policy lets an admin list all trusts, but not filter by another user.
-	all, err := list[Trust](ctx, a, "/v3/OS-TRUST/trusts", "trusts")
 	var trusts []Trust
-	for _, trust := range all {
-		if trust.TrustorID == userID || trust.TrusteeID == userID {
-			trusts = append(trusts, trust)
+	for _, side := range []string{"trustor_user_id", "trustee_user_id"} {
+		// Keystone's default policy lets only the system filter by another user.
+		r := Request{Method: http.MethodGet, Path: "/v3/OS-TRUST/trusts?" + side + "=" + userID, Token: a.SystemToken}
+		found, err := member[[]Trust](ctx, a.Client, r, http.StatusOK, "trusts")
+		if err != nil {
+			return nil, err
 		}
+		trusts = append(trusts, found...)
 	}
-	return trusts, err
-}
-
-// CatalogURL returns what PointCatalog last set.
-func (a *Admin) CatalogURL(ctx context.Context) (string, error) {
-	endpoints, err := list[struct {
-		URL string `json:"url"`
-	}](ctx, a, "/v3/endpoints?interface=public", "endpoints")
-	if err != nil {
-		return "", err
-	}
-	if len(endpoints) != 1 {
-		return "", fmt.Errorf("the catalog has %d public endpoints", len(endpoints))
-	}
-	return strings.TrimSuffix(endpoints[0].URL, "/v3"), nil
+	return trusts, nil
 }
 
 // PointCatalog makes the identity endpoints name a URL, which has no /v3.
