@@ -1,0 +1,182 @@
+package cache
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// call is one atomic step: a script with keys of one Cluster slot.
+type call struct {
+	script *redis.Script
+	keys   []string
+	args   []any
+}
+
+// inShard makes a call on the shard of an id. Scripts find some keys only as
+// they run, so they build all names from KEYS[1]. That key never exists, and a
+// Cluster refuses a script with two keys and one missing while their slot
+// moves. So no script ever sees half a shard.
+func (s *Store) inShard(id string, script *redis.Script, args ...any) call {
+	agenda := s.prefix + shardName(shardOf(id)) + "agenda"
+	return call{script, []string{agenda[:len(agenda)-len("agenda")], agenda}, args}
+}
+
+func (s *Store) onKey(name string, script *redis.Script, args ...any) call {
+	return call{script, []string{s.prefix + name}, args}
+}
+
+// spending makes a call of a script that includes with_nonce.lua.
+func (s *Store) spending(n oauth.Nonce, script *redis.Script, args ...any) call {
+	all := make([]any, 0, 5+len(args))
+	all = append(all, n.ConsumerID, hex.EncodeToString(n.Digest[:]), newAttemptID(), lifetime(n.Keep), n.RateLimit)
+	return s.inShard(n.ConsumerID, script, append(all, args...)...)
+}
+
+// newAttemptID lets a script tell the client library's repeat of a call from a new call.
+func newAttemptID() string {
+	var id [8]byte
+	binary.BigEndian.PutUint64(id[:], rand.Uint64()) //nolint:gosec // unique, and no secret
+	return hex.EncodeToString(id[:])
+}
+
+func (s *Store) run(ctx context.Context, c call) *redis.Cmd {
+	return c.script.Run(ctx, s.client, c.keys, c.args...)
+}
+
+// runAll makes many calls in one round trip to each server. Each has its own outcome.
+func (s *Store) runAll(ctx context.Context, calls []call) []*redis.Cmd {
+	replies := make([]*redis.Cmd, len(calls))
+	pipe := s.client.Pipeline()
+	for i, c := range calls {
+		replies[i] = c.script.EvalSha(ctx, pipe, c.keys, c.args...)
+	}
+	_, _ = pipe.Exec(ctx) // The errors are in the replies.
+	for i, c := range calls {
+		if err := replies[i].Err(); errors.Is(err, redis.ErrNoScript) || redis.HasErrorPrefix(err, "NOSCRIPT") {
+			replies[i] = c.script.Eval(ctx, pipe, c.keys, c.args...)
+		}
+	}
+	_, _ = pipe.Exec(ctx) // Likewise. It does nothing if no script was missing.
+	return replies
+}
+
+// change is an operation of one call that returns a verdict.
+func (s *Store) change(ctx context.Context, c call) error {
+	return s.operate(ctx, func(ctx context.Context) error { return verdictOf(s.run(ctx, c)) })
+}
+
+// commit is an operation whose calls, made in order, must reach the replicas.
+func (s *Store) commit(ctx context.Context, calls ...call) error {
+	return s.operate(ctx, func(ctx context.Context) error {
+		for _, c := range calls {
+			if err := s.runReplicated(ctx, c); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (s *Store) runReplicated(ctx context.Context, c call) error {
+	if s.waitReplicas == 0 {
+		return verdictOf(s.run(ctx, c))
+	}
+	for {
+		err := s.runAndWait(ctx, c)
+		cluster, isCluster := s.client.(*redis.ClusterClient)
+		if _, moved := redis.IsMovedError(err); !isCluster || !moved {
+			return err
+		}
+		cluster.ReloadState(ctx)
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+// runAndWait sends the call and WAIT down one connection, since WAIT covers only
+// that connection's writes. A repeated call may write nothing, so a write of no
+// meaning goes between the two.
+func (s *Store) runAndWait(ctx context.Context, c call) error {
+	master, err := s.masterOf(ctx, c.keys[0])
+	if err != nil {
+		return err
+	}
+	deadline, _ := ctx.Deadline()
+	pipe := master.Pipeline()
+	reply := c.script.Eval(ctx, pipe, c.keys, c.args...)
+	fence := commandWhenFullScript.Eval(ctx, pipe, []string{fenceKey(s.prefix, c.keys[0])}, "SET", 1, "PX", 1000)
+	wait := pipe.Do(ctx, "WAIT", s.waitReplicas, lifetime(time.Until(deadline)*9/10))
+	_, _ = pipe.Exec(ctx) // The errors are in the replies.
+	if err := verdictOf(reply); err != nil {
+		return err
+	}
+	holders, err := wait.Int()
+	if err := errors.Join(fence.Err(), err); err != nil {
+		return err
+	}
+	if holders < s.waitReplicas {
+		return fmt.Errorf("%d of the %d replicas in wait_replicas confirmed the change in time", holders, s.waitReplicas)
+	}
+	return nil
+}
+
+var verdicts = map[string]error{
+	"ok":         nil,
+	"OK":         nil,
+	"replay":     oauth.ErrReplay,
+	"rate":       oauth.ErrRateLimited,
+	"pending":    oauth.ErrTooManyPending,
+	"authorized": oauth.ErrAuthorized,
+	"ended":      oauth.ErrEnded,
+	"unknown":    oauth.ErrUnknown,
+}
+
+func verdict(word string) error {
+	err, known := verdicts[word]
+	if !known {
+		return fmt.Errorf("a script answered %.20q", word)
+	}
+	return err
+}
+
+// verdictOf takes a number, the answer of a plain command, for success.
+func verdictOf(reply *redis.Cmd) error {
+	if word, ok := reply.Val().(string); ok && reply.Err() == nil {
+		return verdict(word)
+	}
+	return reply.Err()
+}
+
+// textOf returns "" for a nil reply.
+func textOf(reply *redis.Cmd) (string, error) {
+	text, err := reply.Text()
+	if errors.Is(err, redis.Nil) {
+		return "", nil
+	}
+	return text, err
+}
+
+// textsOf returns a list of at least the given length, with "" for each nil.
+func textsOf(reply *redis.Cmd, atLeast int) ([]string, error) {
+	values, err := reply.Slice()
+	if err != nil {
+		return nil, err
+	}
+	texts := make([]string, max(len(values), atLeast))
+	for i, v := range values {
+		texts[i], _ = v.(string)
+	}
+	return texts, nil
+}

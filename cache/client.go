@@ -1,0 +1,106 @@
+package cache
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/maintnotifications"
+	"github.com/rs/zerolog"
+)
+
+func newClient(o Options) (redis.UniversalClient, error) {
+	u, err := clientOptions(o)
+	if err != nil {
+		return nil, err
+	}
+	redis.SetLogger(libraryLog{o.Log})
+	switch o.Mode {
+	case "", "standalone":
+		return redis.NewClient(u.Simple()), nil
+	case "sentinel":
+		if o.SentinelMaster == "" {
+			return nil, errors.New("the mode sentinel needs the master's name")
+		}
+		return redis.NewFailoverClient(u.Failover()), nil
+	case "cluster":
+		if u.DB != 0 {
+			return nil, errors.New("a Redis Cluster has only database 0")
+		}
+		c := u.Cluster()
+		c.MaxRetries = -1 // The cluster client repeats a command itself, on the right node.
+		c.DisableRoutingPolicies = true
+		// A master that hangs sends no redirection, so only a reload finds its successor.
+		c.ClusterStateReloadInterval = time.Second
+		return redis.NewClusterClient(c), nil
+	}
+	return nil, fmt.Errorf("the Redis mode %q is not standalone, sentinel or cluster", o.Mode)
+}
+
+func clientOptions(o Options) (*redis.UniversalOptions, error) {
+	url, err := redis.ParseURL(o.URL.Reveal())
+	if err != nil || url.Network != "tcp" {
+		// The parser's message may quote the password.
+		return nil, errors.New("the Redis URL is not of the form redis[s]://[user:password@]host:port/database")
+	}
+	const bufferSize = 8 << 10
+	u := &redis.UniversalOptions{
+		Addrs: append([]string{url.Addr}, o.Addresses...), DB: url.DB,
+		Username: url.Username, Password: url.Password,
+		MasterName: o.SentinelMaster, SentinelUsername: o.SentinelUsername, SentinelPassword: o.SentinelPassword.Reveal(),
+
+		ContextTimeoutEnabled: true,
+		DialTimeout:           o.Timeout, ReadTimeout: o.Timeout, WriteTimeout: o.Timeout, PoolTimeout: o.Timeout,
+		// Repeats are for a connection that broke while idle. Every script may run twice.
+		MaxRetries: 2, MinRetryBackoff: 5 * time.Millisecond, MaxRetryBackoff: 50 * time.Millisecond, DialerRetries: 1,
+
+		PoolSize:       max(32, 10*runtime.GOMAXPROCS(0)),
+		ReadBufferSize: bufferSize, WriteBufferSize: bufferSize,
+		PipelineReadBufferSize: bufferSize, PipelineWriteBufferSize: bufferSize,
+
+		// These would need further commands in the ACL.
+		Protocol: 2, DisableIdentity: true,
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
+	}
+	if o.Username != "" {
+		u.Username = o.Username
+	}
+	if o.Password != "" {
+		u.Password = o.Password.Reveal()
+	}
+	if url.TLSConfig != nil {
+		// With no ServerName, each node is verified under the name that it is dialled by.
+		if u.TLSConfig = o.TLS.Clone(); o.TLS == nil {
+			u.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12}
+		}
+	}
+	return u, nil
+}
+
+// libraryLog takes go-redis's messages. They come with every failed dial, and
+// the monitor reports an outage once, so they are for debugging.
+type libraryLog struct{ log zerolog.Logger }
+
+func (l libraryLog) Printf(_ context.Context, format string, args ...any) {
+	l.log.Debug().Str("detail", fmt.Sprintf(format, args...)).Msg("redis client")
+}
+
+// masterOf returns a client of the one server that holds the key.
+func (s *Store) masterOf(ctx context.Context, key string) (redis.Cmdable, error) {
+	if cluster, ok := s.client.(*redis.ClusterClient); ok {
+		return cluster.MasterForKey(ctx, key)
+	}
+	return s.client, nil
+}
+
+// eachMaster visits the masters of a Cluster at the same time.
+func (s *Store) eachMaster(ctx context.Context, visit func(context.Context, *redis.Client) error) error {
+	if cluster, ok := s.client.(*redis.ClusterClient); ok {
+		return cluster.ForEachMaster(ctx, visit)
+	}
+	return visit(ctx, s.client.(*redis.Client))
+}

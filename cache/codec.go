@@ -1,0 +1,130 @@
+package cache
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"time"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// codec writes or reads a record's fields, one after the other and without
+// names. JSON would double a delegation's size. Each record lists its fields
+// once, for both directions. Bytes after the last known field are ignored.
+type codec struct {
+	reading bool
+	data    []byte
+	// short says that the data ended before the fields did.
+	short bool
+}
+
+func (c *codec) number(v *int64) {
+	if !c.reading {
+		c.data = binary.AppendVarint(c.data, *v)
+		return
+	}
+	value, size := binary.Varint(c.data)
+	if size <= 0 {
+		c.short = true
+		return
+	}
+	*v, c.data = value, c.data[size:]
+}
+
+// count is a number of things that follow, each of at least one byte.
+func (c *codec) count(n int) int {
+	v := int64(n)
+	c.number(&v)
+	if c.reading && (v < 0 || v > int64(len(c.data))) {
+		c.short = true
+		return 0
+	}
+	return int(v)
+}
+
+// packedID stands in place of a text's length for 32 hex digits in 16 bytes.
+const packedID, packedIDSize = -1, 16
+
+func (c *codec) text(v *string) {
+	size := int64(len(*v))
+	if !c.reading && oauth.IsID(*v) {
+		size = packedID
+	}
+	c.number(&size)
+	switch {
+	case !c.reading && size == packedID:
+		c.data, _ = hex.AppendDecode(c.data, []byte(*v)) // an id is hex
+	case !c.reading:
+		c.data = append(c.data, *v...)
+	case size == packedID:
+		*v = hex.EncodeToString(c.take(packedIDSize))
+	default:
+		*v = string(c.take(size))
+	}
+}
+
+func (c *codec) take(size int64) []byte {
+	if size < 0 || size > int64(len(c.data)) {
+		c.short = true
+		return nil
+	}
+	taken := c.data[:size]
+	c.data = c.data[size:]
+	return taken
+}
+
+func (c *codec) secret(v *oauth.Secret) { c.text((*string)(v)) }
+
+func (c *codec) bytes(v *[]byte) {
+	s := string(*v)
+	if c.text(&s); c.reading && s != "" {
+		*v = []byte(s)
+	}
+}
+
+func (c *codec) flag(v *bool) {
+	var n int64
+	if *v {
+		n = 1
+	}
+	if c.number(&n); c.reading {
+		*v = n != 0
+	}
+}
+
+// time keeps milliseconds.
+func (c *codec) time(v *time.Time) {
+	ms := millis(*v)
+	if c.number(&ms); c.reading {
+		*v = fromMillis(ms)
+	}
+}
+
+func optional[T any](c *codec, v **T, field func(*T)) {
+	present := *v != nil
+	if c.flag(&present); !present {
+		return
+	}
+	if c.reading {
+		*v = new(T)
+	}
+	field(*v)
+}
+
+// millis is 0 for the zero time.
+func millis(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixMilli()
+}
+
+func fromMillis(ms int64) time.Time {
+	if ms == 0 {
+		return time.Time{}
+	}
+	return time.UnixMilli(ms).UTC()
+}
+
+// lifetime is a duration as Redis takes it for an expiry: in milliseconds, and positive.
+func lifetime(d time.Duration) int64 { return max(1, d.Milliseconds()) }

@@ -1,0 +1,111 @@
+package cache
+
+import (
+	"context"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// AddConsumer implements oauth.Store.
+func (s *Store) AddConsumer(ctx context.Context, c oauth.Consumer) error {
+	if !oauth.IsID(c.ID) {
+		return errMalformed
+	}
+	return s.commit(ctx, s.inShard(c.ID, addConsumerScript,
+		c.ID, consumerRecord.seal(s.keys, c.ID, c), consumerScope("")+c.ID, consumerScope(c.OwnerID)+c.ID))
+}
+
+// UpdateConsumer implements oauth.Store. The owner cannot change.
+func (s *Store) UpdateConsumer(ctx context.Context, c oauth.Consumer) error {
+	if !oauth.IsID(c.ID) {
+		return oauth.ErrUnknown
+	}
+	return s.commit(ctx, s.inShard(c.ID, updateConsumerScript, c.ID, consumerRecord.seal(s.keys, c.ID, c)))
+}
+
+// DeleteConsumer implements oauth.Store.
+func (s *Store) DeleteConsumer(ctx context.Context, c oauth.Consumer, cleanUpAt time.Time) error {
+	if !oauth.IsID(c.ID) {
+		return oauth.ErrUnknown
+	}
+	return s.commit(ctx, s.inShard(c.ID, deleteConsumerScript,
+		c.ID, millis(cleanUpAt), consumerScope("")+c.ID, consumerScope(c.OwnerID)+c.ID))
+}
+
+// Consumer implements oauth.Store.
+func (s *Store) Consumer(ctx context.Context, id string) (oauth.Consumer, error) {
+	creds, err := s.Credentials(ctx, id, "")
+	return orUnknown(creds.Consumer, err)
+}
+
+// Credentials implements oauth.Store. It takes one round trip, unless the token
+// is of another shard and so cannot be the consumer's.
+func (s *Store) Credentials(ctx context.Context, consumerID, tokenID string) (creds oauth.Credentials, err error) {
+	if !oauth.IsID(consumerID) {
+		consumerID = ""
+	}
+	if !oauth.IsID(tokenID) {
+		tokenID = ""
+	}
+	err = s.operate(ctx, func(ctx context.Context) error {
+		if consumerID == "" || tokenID == "" || shardOf(consumerID) == shardOf(tokenID) {
+			creds, err = s.read(ctx, consumerID, tokenID)
+			return err
+		}
+		own, err := s.read(ctx, consumerID, "")
+		if err != nil {
+			return err
+		}
+		creds, err = s.read(ctx, "", tokenID)
+		creds.Consumer = own.Consumer
+		return err
+	})
+	return creds, err
+}
+
+// read takes ids of one shard, or empty ones.
+func (s *Store) read(ctx context.Context, consumerID, tokenID string) (oauth.Credentials, error) {
+	if consumerID == "" && tokenID == "" {
+		return oauth.Credentials{}, nil
+	}
+	return s.openCredentials(s.run(ctx, s.reading(consumerID, tokenID)), consumerID, tokenID)
+}
+
+func (s *Store) reading(consumerID, tokenID string) call {
+	return s.inShard(max(consumerID, tokenID), credentialsScript, consumerID, tokenID)
+}
+
+func (s *Store) openCredentials(reply *redis.Cmd, consumerID, tokenID string) (oauth.Credentials, error) {
+	var c oauth.Credentials
+	sealed, err := textsOf(reply, 4)
+	if err == nil {
+		c.Consumer, err = consumerRecord.open(s.keys, consumerID, sealed[0])
+	}
+	if err == nil {
+		c.AccessToken, err = accessRecord.open(s.keys, tokenID, sealed[1])
+	}
+	if err == nil {
+		c.RequestToken, err = requestRecord.open(s.keys, tokenID, sealed[2])
+	}
+	if err == nil {
+		c.Approval, err = approvalRecord.open(s.keys, tokenID, sealed[3])
+	}
+	if err != nil {
+		return oauth.Credentials{}, err
+	}
+	return c, nil
+}
+
+func orUnknown[T any](v *T, err error) (T, error) {
+	var none T
+	switch {
+	case err != nil:
+		return none, err
+	case v == nil:
+		return none, oauth.ErrUnknown
+	}
+	return *v, nil
+}

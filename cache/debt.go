@@ -1,0 +1,162 @@
+package cache
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+const (
+	// debtFields is the length of what describe returns in with_debts.lua.
+	debtFields = 5
+	// consumerDebts is about as many trusts as Keystone deletes in a second.
+	consumerDebts = 32
+)
+
+func (s *Store) inEveryShard(ctx context.Context, script *redis.Script, args ...any) []*redis.Cmd {
+	calls := make([]call, len(shards))
+	for i, shard := range shards {
+		calls[i] = s.inShard(shard, script, args...)
+	}
+	return s.runAll(ctx, calls)
+}
+
+// Agenda implements oauth.Store, in one round trip. While some shards have work,
+// it hides the failure of others, so that one master of a Cluster stops only its own.
+func (s *Store) Agenda(ctx context.Context, now time.Time) (due []string, next time.Time, err error) {
+	err = s.operate(ctx, func(ctx context.Context) (failed error) {
+		for i, reply := range s.inEveryShard(ctx, agendaScript) {
+			ms, err := reply.Int64()
+			switch at := time.UnixMilli(ms).UTC(); {
+			case errors.Is(err, redis.Nil):
+			case err != nil:
+				failed = cmp.Or(failed, err)
+			case !at.After(now):
+				due = append(due, shards[i])
+			case next.IsZero() || at.Before(next):
+				next = at
+			}
+		}
+		return failed
+	})
+	if len(due) > 0 {
+		err = nil
+	}
+	return due, next, err
+}
+
+// Owed returns how many trusts are still to be deleted, and since when the
+// oldest is. That time is zero if there is none.
+func (s *Store) Owed(ctx context.Context) (count int, oldest time.Time, err error) {
+	err = s.operate(ctx, func(ctx context.Context) error {
+		for _, reply := range s.inEveryShard(ctx, owedScript, millis(time.Now())) {
+			owed, err := reply.Int64Slice()
+			if err != nil {
+				return err
+			}
+			count += int(owed[0])
+			if since := fromMillis(owed[1]); owed[0] > 0 && (oldest.IsZero() || since.Before(oldest)) {
+				oldest = since
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return 0, time.Time{}, err
+	}
+	return count, oldest, nil
+}
+
+// ClaimDebt implements oauth.Store. Of the debts that are due it returns the
+// newest, and those of a deleted consumer last.
+func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (debt *oauth.Debt, err error) {
+	if _, known := slices.BinarySearch(shards, shard); !known {
+		return nil, fmt.Errorf("there is no shard %.20q", shard)
+	}
+	for again := true; again && err == nil; {
+		err = s.operate(ctx, func(ctx context.Context) error {
+			fields, err := textsOf(s.run(ctx, s.inShard(shard, claimDebtScript, millis(now), millis(until))), 0)
+			if again = len(fields) == 1; len(fields) == debtFields {
+				debt, err = s.openDebt(fields)
+			}
+			return err
+		})
+	}
+	return debt, err
+}
+
+// ClaimConsumerDebts implements oauth.Store. With an error it returns the debts that it could read.
+func (s *Store) ClaimConsumerDebts(ctx context.Context, consumerID string, now, until time.Time) (debts []oauth.Debt, err error) {
+	if !oauth.IsID(consumerID) {
+		return nil, nil
+	}
+	err = s.operate(ctx, func(ctx context.Context) error {
+		all, failed := textsOf(s.run(ctx, s.inShard(consumerID, claimConsumerDebtsScript,
+			consumerID, millis(now), millis(until), consumerDebts)), 0)
+		for fields := range slices.Chunk(all, debtFields) {
+			debt, err := s.openDebt(fields)
+			if failed = cmp.Or(failed, err); err == nil {
+				debts = append(debts, *debt)
+			}
+		}
+		return failed
+	})
+	return debts, err
+}
+
+func (s *Store) openDebt(fields []string) (*oauth.Debt, error) {
+	id, grant, access := fields[0], fields[1], fields[2]
+	since, err := strconv.ParseInt(fields[3], 10, 64)
+	if err != nil || !oauth.IsID(id) || grant+access == "" {
+		return nil, fmt.Errorf("the debt %.40q is damaged", id)
+	}
+	debt := &oauth.Debt{Since: fromMillis(since), Searched: fields[4] != ""}
+	if grant != "" {
+		debt.Delegation, err = orUnknown(grantRecord.open(s.keys, id, grant))
+	} else {
+		var t oauth.AccessToken
+		t, err = orUnknown(accessRecord.open(s.keys, id, access))
+		debt.Delegation = t.Delegation
+	}
+	if err != nil {
+		return nil, err
+	}
+	return debt, nil
+}
+
+// Postpone implements oauth.Store.
+func (s *Store) Postpone(ctx context.Context, d oauth.Debt, until time.Time) error {
+	if !oauth.IsID(d.ID) {
+		return errMalformed
+	}
+	return s.change(ctx, s.inShard(d.ID, postponeScript, d.ID, millis(until), d.Searched))
+}
+
+// Forget implements oauth.Store. The hints go first: until the record is gone, a
+// failure leaves a debt that leads here again.
+func (s *Store) Forget(ctx context.Context, d oauth.Delegation) error {
+	if !oneShard(d.ID, d.ConsumerID) {
+		return errMalformed
+	}
+	hints := []call{s.onKey(userIndexName(d.UserID), commandWhenFullScript, "ZREM", d.ID)}
+	if d.TrustID != "" {
+		bucket, field := trustPointer(d.TrustID)
+		hints = append(hints, s.onKey(bucket, dropPointerScript, field, d.ID))
+	}
+	return s.operate(ctx, func(ctx context.Context) error {
+		for _, reply := range s.runAll(ctx, hints) {
+			if err := reply.Err(); err != nil {
+				return err
+			}
+		}
+		return verdictOf(s.run(ctx, s.inShard(d.ID, forgetScript, d.ID, d.ConsumerID)))
+	})
+}

@@ -1,0 +1,7 @@
+#!lua
+-- Counts an attempt in a window that begins with the first. Returns the count
+-- and the milliseconds that are left.
+-- KEYS: the counter. ARGV: the window in milliseconds.
+local count = redis.call('INCR', KEYS[1])
+redis.call('PEXPIRE', KEYS[1], ARGV[1], 'NX')
+return { count, redis.call('PTTL', KEYS[1]) }

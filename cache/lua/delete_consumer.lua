@@ -1,0 +1,9 @@
+#!lua
+-- Ends a consumer, and with it all its tokens, at constant cost. The agenda
+-- leads the worker to what is left.
+-- Keys: c:<id>, consumers, agenda. ARGV: id, time to clean up, entries...
+local shard, id = KEYS[1], ARGV[1]
+redis.call('DEL', shard .. 'c:' .. id)
+redis.call('ZREM', shard .. 'consumers', unpack(ARGV, 3))
+redis.call('ZADD', shard .. 'agenda', 'NX', ARGV[2], 'c' .. id)
+return 'ok'

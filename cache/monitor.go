@@ -1,0 +1,162 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"sync/atomic"
+	"time"
+)
+
+const monitorInterval = 500 * time.Millisecond
+
+// Health is what a Store knows of Redis without asking it.
+type Health struct {
+	// Errors counts the operations that failed.
+	Errors uint64
+	// Resets counts the times that the store was found empty after it had been in use.
+	Resets uint64
+	// Usable says that at the last check Redis took writes, the format was known
+	// and the keys opened the store.
+	Usable bool
+}
+
+type monitor struct {
+	// turn is held for a check. Unlike a mutex, it can be given up on at a deadline.
+	turn chan struct{}
+	// finding is nil until a check has come to a conclusion. An outage leaves it as it is.
+	finding atomic.Pointer[finding]
+	usable  atomic.Bool
+	resets  atomic.Uint64
+}
+
+// finding holds the reason why the store must not be used, if there is one.
+type finding struct{ unfit error }
+
+// Health does no I/O.
+func (s *Store) Health() Health {
+	return Health{Errors: s.failures.Load(), Resets: s.monitor.resets.Load(), Usable: s.monitor.usable.Load()}
+}
+
+// Run watches Redis until ctx ends: it notices an empty store, a newer format
+// and keys that no longer fit, and logs each change once.
+func (s *Store) Run(ctx context.Context) {
+	failing := false
+	for {
+		err := s.watch(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return
+		case err != nil && !failing:
+			s.log.Error().Err(err).Msg("Redis cannot be used: OAuth requests get 503 until it can")
+		case err == nil && failing:
+			s.log.Info().Msg("Redis can be used again")
+		}
+		if failing = err != nil; failing {
+			s.failures.Add(1)
+		}
+		s.monitor.usable.Store(!failing)
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(monitorInterval):
+		}
+	}
+}
+
+func (s *Store) watch(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	if err := s.check(ctx, true); err != nil {
+		return err
+	}
+	// The check passes on a full Redis, so that the worker can go on. Requests do not.
+	return s.run(ctx, s.onKey(formatName, commandScript, "EXISTS")).Err()
+}
+
+// admit lets an operation begin only on a store that was checked and found fit.
+func (s *Store) admit(ctx context.Context) error {
+	if f := s.monitor.finding.Load(); f != nil {
+		return f.unfit
+	}
+	return s.check(ctx, false)
+}
+
+func (s *Store) check(ctx context.Context, again bool) error {
+	select {
+	case s.monitor.turn <- struct{}{}:
+		defer func() { <-s.monitor.turn }()
+	case <-ctx.Done():
+		return fmt.Errorf("waiting for the check of the store: %w", ctx.Err())
+	}
+	before := s.monitor.finding.Load()
+	if before != nil && !again {
+		return before.unfit
+	}
+	f, err := s.examine(ctx, before != nil)
+	if err != nil {
+		return err
+	}
+	if f.unfit != nil && (before == nil || before.unfit == nil) {
+		s.log.Error().Err(f.unfit).Msg("the store in Redis is refused, and left as it is")
+	}
+	if s.monitor.finding.Store(&f); before == nil {
+		s.monitor.usable.Store(f.unfit == nil)
+	}
+	return f.unfit
+}
+
+// examine reads the format and the canary, and writes those that are missing.
+func (s *Store) examine(ctx context.Context, seenBefore bool) (finding, error) {
+	format, err := textOf(s.run(ctx, s.onKey(formatName, commandWhenFullScript, "GET")))
+	if err != nil {
+		return finding{}, err
+	}
+	if unfit := checkFormat(format); unfit != nil {
+		return finding{unfit}, nil
+	}
+	canary, err := s.readOrWrite(ctx, canaryName, s.keys.seal(canaryName, "", nil))
+	if err != nil {
+		return finding{}, err
+	}
+	if unfit := s.checkCanary(canary); unfit != nil || format != "" {
+		return finding{unfit}, nil
+	}
+	if format, err = s.readOrWrite(ctx, formatName, []byte(strconv.Itoa(formatVersion))); err != nil {
+		return finding{}, err
+	}
+	if seenBefore {
+		s.noteReset()
+	} else {
+		s.log.Info().Int("format", formatVersion).Msg("Redis held no store under this prefix, so an empty one was made")
+	}
+	return finding{checkFormat(format)}, nil
+}
+
+func (s *Store) noteReset() {
+	s.monitor.resets.Add(1)
+	s.log.Error().Msg("Redis came back empty: the consumers and delegations that it held are refused until a backup is restored. No trust is deleted")
+}
+
+// readOrWrite returns what the key held, or "" if it now holds the given value.
+func (s *Store) readOrWrite(ctx context.Context, name string, value []byte) (string, error) {
+	return textOf(s.run(ctx, s.onKey(name, commandWhenFullScript, "SET", value, "NX", "GET")))
+}
+
+func checkFormat(format string) error {
+	if format != "" && format != strconv.Itoa(formatVersion) {
+		return fmt.Errorf("the store has format %.20q, and this release knows only format %d: run a newer release", format, formatVersion)
+	}
+	return nil
+}
+
+func (s *Store) checkCanary(canary string) error {
+	if canary == "" {
+		return nil
+	}
+	if _, _, err := s.keys.open(canaryName, canary); err != nil {
+		return errors.New("none of the encryption_keys opens the store: add the key that sealed it")
+	}
+	return nil
+}

@@ -1,0 +1,124 @@
+package cache
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+
+	"github.com/redis/go-redis/v9"
+)
+
+const (
+	scanStep = 500
+	// maxRekeyPasses is reached only if something keeps sealing with an old key.
+	maxRekeyPasses = 5
+)
+
+// Rekey seals every record anew with the first key, while the store is in use.
+// Once it returns nil, no other key is needed. It may be stopped at any point
+// and run again. It calls progress, which may be nil, with running totals.
+func (s *Store) Rekey(ctx context.Context, progress func(scanned, resealed int)) error {
+	r := rekeying{store: s, progress: progress}
+	// Learn the Cluster's masters, and refuse a store that the keys do not fit.
+	if err := s.operate(ctx, func(ctx context.Context) error { return s.check(ctx, true) }); err != nil {
+		return err
+	}
+	for range maxRekeyPasses {
+		r.stale = 0
+		if err := s.eachMaster(ctx, r.scan); err != nil {
+			return err
+		}
+		if r.unreadable > 0 {
+			return fmt.Errorf("%d records could not be resealed, and all others were. The first: %w", r.unreadable, r.firstUnreadable)
+		}
+		if r.stale == 0 {
+			// The canary comes last, so that a proxy without the old key refuses
+			// the store for as long as any record needs that key.
+			err := s.operate(ctx, func(ctx context.Context) error { return r.reseal(ctx, []string{canaryName}) })
+			return cmp.Or(err, r.firstUnreadable)
+		}
+	}
+	return errors.New("records sealed with an old key keep appearing: put the new key first in encryption_keys on every replica, then run rekey again")
+}
+
+type rekeying struct {
+	store    *Store
+	progress func(scanned, resealed int)
+
+	// mu guards the counts, since the masters of a Cluster are scanned at once.
+	mu                sync.Mutex
+	scanned, resealed int
+	// stale counts the records of this pass that had an old key.
+	stale           int
+	unreadable      int
+	firstUnreadable error
+}
+
+func (r *rekeying) scan(ctx context.Context, master *redis.Client) error {
+	s := r.store
+	for cursor := uint64(0); ; {
+		err := s.operate(ctx, func(ctx context.Context) (err error) {
+			var keys, names []string
+			if keys, cursor, err = master.Scan(ctx, cursor, s.prefix+"*", scanStep).Result(); err != nil {
+				return err
+			}
+			for _, key := range keys {
+				if name := strings.TrimPrefix(key, s.prefix); sealedName.MatchString(name) {
+					names = append(names, name)
+				}
+			}
+			return r.reseal(ctx, names)
+		})
+		if err != nil || cursor == 0 {
+			return err
+		}
+	}
+}
+
+func (r *rekeying) reseal(ctx context.Context, names []string) error {
+	s := r.store
+	reads := make([]call, len(names))
+	for i, name := range names {
+		reads[i] = s.onKey(name, commandWhenFullScript, "GET")
+	}
+	var writes []call
+	var unreadable []error
+	for i, reply := range s.runAll(ctx, reads) {
+		sealed, err := textOf(reply)
+		if err != nil {
+			return err
+		}
+		if sealed == "" || s.keys.isCurrent(sealed) {
+			continue
+		}
+		label, plain, err := s.keys.open(names[i], sealed)
+		if err != nil {
+			unreadable = append(unreadable, err)
+			continue
+		}
+		writes = append(writes, s.onKey(names[i], resealScript, sealed, s.keys.seal(names[i], label, plain)))
+	}
+	resealed := 0
+	for _, reply := range s.runAll(ctx, writes) {
+		n, err := reply.Int()
+		if err != nil {
+			return err
+		}
+		resealed += n
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.scanned += len(names)
+	r.resealed += resealed
+	r.stale += len(writes)
+	r.unreadable += len(unreadable)
+	r.firstUnreadable = cmp.Or(r.firstUnreadable, cmp.Or(unreadable...))
+	if r.progress != nil && len(names) > 0 {
+		r.progress(r.scanned, r.resealed)
+	}
+	return nil
+}
