@@ -156,6 +156,20 @@ func TestAPasswordStaysAsTyped(t *testing.T) {
 	}
 }
 
+func TestAPasswordFileIsOneLineAsTyped(t *testing.T) {
+	withFile := func(text string) string {
+		return strings.Replace(minimal, "password: pässword", "password_file: "+file(t, text), 1)
+	}
+	for text, want := range map[string]string{"pw": "pw", "pw\n\n": "pw", "pw\r\n \t\r\n ": "pw", " p w \n": " p w "} {
+		equal(t, mustLoad(t, withFile(text)).Keystone.Password.Reveal(), want)
+	}
+	for text, want := range map[string]string{"# note\npw\n": "has more than one line", "\npw": "has more than one line", " \n\n": "is empty"} {
+		if got := refusal(t, withFile(text)); !strings.Contains(got, want) {
+			t.Errorf("%q: got %q, want %q", text, got, want)
+		}
+	}
+}
+
 func TestAPasswordInTheEnvironmentReplacesTheFilesPasswordFile(t *testing.T) {
 	cfg := mustLoad(t, "keystone: {password_file: absent}", required...)
 	equal(t, cfg.Keystone.Password, "pässword")

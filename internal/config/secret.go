@@ -3,6 +3,7 @@ package config
 import (
 	"encoding/base64"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -13,13 +14,17 @@ const keySize = 32
 // Secret is a setting that must not be printed.
 type Secret = oauth.Secret
 
-// ReadSecretFile returns a file's text without its byte-order mark and final line ends.
+// blankTail matches the last line's end and the blank lines after it. Spaces
+// before that line end may belong to a password.
+var blankTail = regexp.MustCompile(`(^|\n)\s*$`)
+
+// ReadSecretFile returns a file's text without its byte-order mark, final line end and final blank lines.
 func ReadSecretFile(path string) (Secret, error) {
 	text, err := readText(path)
 	if err != nil {
 		return "", fmt.Errorf("cannot read %s: %w", path, err)
 	}
-	if text = trimLineEnd(text); text == "" {
+	if text = blankTail.ReplaceAllString(text, ""); text == "" {
 		return "", fmt.Errorf("%s is empty", path)
 	}
 	return Secret(text), nil
@@ -57,6 +62,9 @@ func (l *loader) readSecrets(c *Config) {
 func (l *loader) readPassword(key string, password *Secret, path *string) {
 	if text, ok := l.secretFromFile(key, *password != "", path); ok {
 		*password = text
+		if strings.Contains(text.Reveal(), "\n") {
+			l.report(key+"_file", "%s has more than one line; it must hold the password alone", *path)
+		}
 	}
 }
 
