@@ -53,3 +53,33 @@ func collectComments(prefix string, section *yaml.Node, comments map[string]stri
 		}
 	}
 }
+
+func TestTheReferenceHasARowForEverySettingWithItsDefault(t *testing.T) {
+	reference, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	shown := map[string]string{}
+	for line := range strings.Lines(string(reference)) {
+		if cells := strings.Split(line, " | "); strings.HasPrefix(line, "| `") && len(cells) == 3 {
+			for key := range strings.SplitSeq(strings.TrimPrefix(cells[0], "| "), ", ") {
+				shown[strings.Trim(key, "`")] = cells[1]
+			}
+		}
+	}
+	var documented Config
+	for _, s := range settingsOf(&documented) {
+		cell, found := shown[s.key]
+		if !found && !s.isSection() {
+			t.Errorf("%s has no row", s.key)
+		}
+		if strings.HasPrefix(cell, "`") {
+			if err := s.set(strings.Trim(cell, "`[]")); err != nil {
+				t.Errorf("%s: %v", s.key, err)
+			}
+		}
+		delete(shown, s.key)
+	}
+	equal(t, documented, Default())
+	equal(t, shown, map[string]string{})
+}
