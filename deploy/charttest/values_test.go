@@ -11,6 +11,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 
@@ -127,12 +128,31 @@ func TestWithoutValuesTheRenderSaysAllThatMustBeSet(t *testing.T) {
 	}
 }
 
+func TestEveryDurationWithoutAUnitIsRefusedWithAnExample(t *testing.T) {
+	var keys []string
+	for section := range reflect.TypeFor[config.Config]().Fields() {
+		if section.Type.Kind() != reflect.Struct {
+			continue
+		}
+		for field := range section.Type.Fields() {
+			if field.Type == reflect.TypeFor[time.Duration]() {
+				keys = append(keys, "config."+section.Tag.Get("yaml")+"."+field.Tag.Get("yaml"))
+			}
+		}
+	}
+	_, err := template(t, minimal, "--set="+strings.Join(keys, "=600,")+"=600")
+	for _, key := range keys {
+		if !strings.Contains(fmt.Sprint(err), "Give "+key+" a unit, such as 30s") {
+			t.Errorf("nothing about %s in: %v", key, err)
+		}
+	}
+}
+
 func TestBadValuesFailTheRenderWithTheirCause(t *testing.T) {
 	for values, want := range map[string]string{
 		"replicas=3":                      "'replicas' not allowed",
 		"config.keystone.pasword=hidden":  "'pasword' not allowed",
 		"ingress.host=a":                  "'host' not allowed",
-		"config.oauth.clock_skew=600":     "/config/oauth/clock_skew",
 		"config.oauth.clock_skew=1d":      "/config/oauth/clock_skew",
 		"config.oauth.rate_limit=many":    "/config/oauth/rate_limit",
 		"config.keystone=null":            "Set config.keystone.url",

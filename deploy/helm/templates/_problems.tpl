@@ -42,6 +42,14 @@ Set either config.{{ $section }}.password or config.{{ $section }}.password_file
 {{- end }}
 {{- end }}
 
+{{- range $section, $settings := pick $config "http" "keystone" "redis" "oauth" }}
+{{- range $key, $value := $settings }}
+{{- if and (regexMatch "(timeout|delay|ttl|skew|reuse)$" $key) $value (not (kindIs "string" $value)) }}
+Give config.{{ $section }}.{{ $key }} a unit, such as 30s, 10m or 24h.
+{{- end }}
+{{- end }}
+{{- end }}
+
 {{- range $setting, $example := dict "listen" ":5001" "admin_listen" ":9090" }}
 {{- if not (regexMatch `^(0\.0\.0\.0|\[::\])?:[1-9]\d*$` (get $config $setting | toString)) }}
 Set config.{{ $setting }} to a port on every address, such as "{{ $example }}", so that it can be reached from outside the pod.
