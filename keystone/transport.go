@@ -1,0 +1,162 @@
+package keystone
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/sony/gobreaker/v2"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+const (
+	maxDialTime = 5 * time.Second
+	// idleTime is below the 5 seconds after which Apache closes a connection, so
+	// that a request which cannot be repeated rarely meets a closing one.
+	idleTime = 4 * time.Second
+
+	maxProbeTime   = 10 * time.Second
+	probePause     = 100 * time.Millisecond
+	failuresToOpen = 3
+	openTime       = time.Second
+)
+
+var errBreakerOpen = fmt.Errorf("the circuit breaker is open: %w", oauth.ErrNotSent)
+
+// transport is the connection pool behind a circuit breaker.
+//
+// A client can make its own request fail in every way that an outage does. So a
+// failed request only raises a suspicion, and what the breaker counts are the
+// probes that follow: requests of our own for Keystone's version document.
+type transport struct {
+	pool    *http.Transport
+	breaker *gobreaker.CircuitBreaker[struct{}]
+	// tripped mirrors the breaker, whose lock is too dear for every request.
+	tripped atomic.Bool
+	probing atomic.Bool
+
+	probeURL  string
+	probeTime time.Duration
+	closed    context.Context
+	stop      context.CancelFunc
+}
+
+func newTransport(opts Options) *transport {
+	t := &transport{pool: newPool(opts), probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
+	t.closed, t.stop = context.WithCancel(context.Background())
+	t.breaker = gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
+		Timeout:     openTime,
+		ReadyToTrip: func(c gobreaker.Counts) bool { return c.ConsecutiveFailures >= failuresToOpen },
+		OnStateChange: func(_ string, from, to gobreaker.State) {
+			t.tripped.Store(to != gobreaker.StateClosed)
+			if from == gobreaker.StateClosed {
+				opts.Log.Error().Msg("Keystone does not answer: the circuit breaker is open")
+			} else if to == gobreaker.StateClosed {
+				opts.Log.Info().Msg("Keystone answers again: the circuit breaker is closed")
+			}
+		},
+	})
+	return t
+}
+
+func newPool(opts Options) *http.Transport {
+	dialer := net.Dialer{Timeout: min(opts.Timeout, maxDialTime)}
+	return &http.Transport{
+		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := dialer.DialContext(ctx, network, address)
+			if err != nil {
+				return nil, fmt.Errorf("%w: %w", oauth.ErrNotSent, err)
+			}
+			// The margin lets ResponseHeaderTimeout come first, after which no request is repeated.
+			return watchedConn{conn, opts.Timeout + time.Second}, nil
+		},
+		TLSClientConfig:       opts.TLS,
+		TLSHandshakeTimeout:   opts.Timeout,
+		ResponseHeaderTimeout: opts.Timeout,
+		IdleConnTimeout:       idleTime,
+		MaxIdleConnsPerHost:   256,
+		DisableCompression:    true,
+	}
+}
+
+// watchedConn fails once nothing has moved in either direction for a while.
+type watchedConn struct {
+	net.Conn
+	patience time.Duration
+}
+
+func (c watchedConn) Read(p []byte) (int, error) {
+	_ = c.SetReadDeadline(time.Now().Add(c.patience)) // a closed connection fails below
+	return c.Conn.Read(p)
+}
+
+func (c watchedConn) Write(p []byte) (int, error) {
+	_ = c.SetDeadline(time.Now().Add(c.patience)) // a closed connection fails below
+	return c.Conn.Write(p)
+}
+
+func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
+	if t.tripped.Load() {
+		if req.Body != nil {
+			_ = req.Body.Close()
+		}
+		return nil, errBreakerOpen
+	}
+	resp, err := t.pool.RoundTrip(req)
+	if err == nil && !isGatewayError(resp.StatusCode) || errors.Is(req.Context().Err(), context.Canceled) {
+		return resp, err
+	}
+	if t.probing.CompareAndSwap(false, true) {
+		go t.probeUntilWell()
+	}
+	return resp, err
+}
+
+// isGatewayError is what a server in front of Keystone says when Keystone is gone.
+func isGatewayError(status int) bool {
+	return http.StatusBadGateway <= status && status <= http.StatusGatewayTimeout
+}
+
+func (t *transport) probeUntilWell() {
+	defer t.probing.Store(false)
+	for {
+		if _, err := t.breaker.Execute(func() (struct{}, error) { return struct{}{}, t.probe() }); err == nil {
+			return
+		}
+		select {
+		case <-t.closed.Done():
+			return
+		case <-time.After(probePause):
+		}
+	}
+}
+
+func (t *transport) probe() error {
+	ctx, cancel := context.WithTimeout(t.closed, t.probeTime)
+	defer cancel()
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, t.probeURL, nil)
+	if err != nil {
+		return err
+	}
+	resp, err := t.pool.RoundTrip(req)
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close()
+	if isGatewayError(resp.StatusCode) {
+		return refusal{status: resp.StatusCode}
+	}
+	_, err = io.Copy(io.Discard, io.LimitReader(resp.Body, maxAnswer))
+	return err
+}
+
+func (t *transport) close() {
+	t.stop()
+	t.pool.CloseIdleConnections()
+}
