@@ -1,0 +1,58 @@
+package main
+
+import (
+	"context"
+	"sync"
+
+	"github.com/oauthproxy/oauth-proxy/internal/metrics"
+	"github.com/oauthproxy/oauth-proxy/internal/server"
+	"github.com/oauthproxy/oauth-proxy/oauth"
+	"github.com/oauthproxy/oauth-proxy/proxy"
+)
+
+// serve waits for neither Redis nor Keystone, so that it can start in an outage.
+func serve(ctx context.Context, in invocation) error {
+	cfg, err := in.loadConfig()
+	if err != nil {
+		return err
+	}
+	log := newLogger(cfg.Log, in.stderr)
+	store, err := newStore(cfg, log)
+	if err != nil {
+		return err
+	}
+	defer store.Close()
+	client, err := newKeystone(cfg.Keystone, log)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+
+	service := oauth.NewService(store, client, serviceOptions(cfg, log))
+	observer := metrics.New(currentVersion(), store, client)
+	handler, err := proxy.New(proxy.Options{
+		Service:        service,
+		KeystoneURL:    cfg.Keystone.URL,
+		Transport:      client.Transport(),
+		PreserveHost:   cfg.Keystone.PreserveHost,
+		PublicURLs:     cfg.PublicURLs,
+		TrustedProxies: cfg.TrustedPrefixes(),
+		NativeFallback: cfg.OAuth.NativeFallback,
+		Log:            log,
+		Observer:       observer,
+	})
+	if err != nil {
+		return err
+	}
+
+	// The background work goes on through the drain.
+	background, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	defer stop()
+	workers.Go(func() { store.Run(background) })
+	workers.Go(func() { service.Run(background) })
+
+	log.Info().Str("version", currentVersion()).Msg("starting")
+	return (&server.Server{Config: cfg, Public: handler, Metrics: observer.Handler(), Log: log}).Run(ctx)
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"io"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/oauthproxy/oauth-proxy/cache"
+	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/keystone"
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+func newLogger(c config.Log, out io.Writer) zerolog.Logger {
+	if c.Format == "console" {
+		out = zerolog.ConsoleWriter{Out: out, NoColor: true, TimeFormat: time.RFC3339}
+	}
+	level, _ := zerolog.ParseLevel(c.Level) // config has checked it
+	stamp := zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {
+		e.Str(zerolog.TimestampFieldName, time.Now().UTC().Format("2006-01-02T15:04:05.000Z"))
+	})
+	return zerolog.New(zerolog.SyncWriter(out)).Level(level).Hook(stamp)
+}
+
+func newStore(cfg config.Config, log zerolog.Logger) (*cache.Store, error) {
+	c := cfg.Redis
+	tlsConfig, err := c.TLS.Load()
+	if err != nil {
+		return nil, err
+	}
+	return cache.New(cache.Options{
+		URL:              c.URL,
+		Mode:             c.Mode,
+		Addresses:        c.Addresses,
+		Username:         c.Username,
+		Password:         c.Password,
+		SentinelMaster:   c.Sentinel.MasterName,
+		SentinelUsername: c.Sentinel.Username,
+		SentinelPassword: c.Sentinel.Password,
+		TLS:              tlsConfig,
+		KeyPrefix:        c.KeyPrefix,
+		Timeout:          c.Timeout,
+		WaitReplicas:     c.WaitReplicas,
+		Keys:             cfg.Keys(),
+		Log:              log,
+	})
+}
+
+func newKeystone(c config.Keystone, log zerolog.Logger) (*keystone.Client, error) {
+	tlsConfig, err := c.TLS.Load()
+	if err != nil {
+		return nil, err
+	}
+	return keystone.New(keystone.Options{
+		URL:            c.URL,
+		Username:       c.Username,
+		UserDomainName: c.UserDomainName,
+		Password:       func() oauth.Secret { return currentPassword(c) },
+		Timeout:        c.Timeout,
+		TLS:            tlsConfig,
+		Log:            log,
+	}), nil
+}
+
+// currentPassword falls back on the one read at the start while its file is being replaced.
+func currentPassword(c config.Keystone) oauth.Secret {
+	if c.PasswordFile != "" {
+		if password, err := config.ReadSecretFile(c.PasswordFile); err == nil {
+			return password
+		}
+	}
+	return c.Password
+}
+
+func serviceOptions(cfg config.Config, log zerolog.Logger) oauth.Options {
+	return oauth.Options{
+		RequestTokenTTL:         cfg.OAuth.RequestTokenTTL,
+		AccessTokenTTL:          cfg.OAuth.AccessTokenTTL,
+		ClockSkew:               cfg.OAuth.ClockSkew,
+		TokenReuse:              cfg.OAuth.TokenReuse,
+		RateLimit:               cfg.OAuth.RateLimit,
+		MaxPendingRequestTokens: cfg.OAuth.MaxPendingRequestTokens,
+		AdminProjectID:          cfg.Keystone.AdminProjectID,
+		KeystoneTimeout:         cfg.Keystone.Timeout,
+		Policy:                  oauth.Policy(cfg.Policy),
+		Log:                     log,
+	}
+}

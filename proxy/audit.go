@@ -1,0 +1,51 @@
+package proxy
+
+import (
+	"github.com/rs/zerolog"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// audit starts an event that is written at every log level. Its fields are ids
+// and fixed words, never a path, a query or a message that quotes the request.
+func (c *call) audit(event string) *zerolog.Event {
+	e := c.opts.Log.Log().Str(zerolog.LevelFieldName, zerolog.LevelInfoValue).
+		Str("audit", event).Str("request_id", c.requestID()).Str("route", c.route).Str("remote", c.client().String())
+	if c.userID != "" {
+		e = e.Str("caller_id", c.userID)
+	}
+	if c.consumerID != "" {
+		e = e.Str("consumer_id", c.consumerID)
+	}
+	return e
+}
+
+func (c *call) auditConsumer(event, consumerID string) {
+	c.consumerID = consumerID
+	c.audit(event).Send()
+}
+
+func (c *call) auditDelegation(event string, d oauth.Delegation) *zerolog.Event {
+	c.consumerID = d.ConsumerID
+	return c.audit(event).Str("access_token_id", d.ID).Str("user_id", d.UserID).Str("project_id", d.ProjectID).Str("trust_id", d.TrustID)
+}
+
+func (c *call) auditApproval(a oauth.Approval) {
+	roles := make([]string, len(a.Roles))
+	for i, role := range a.Roles {
+		roles[i] = role.Name
+	}
+	c.auditDelegation("authorized", a.Delegation).Strs("roles", roles).Send()
+}
+
+func (c *call) auditRefusal(refusal *oauth.Error, status int) {
+	c.opts.Observer.Refusal(refusal.Reason)
+	c.audit("refused").Int("status", status).Str("reason", refusal.Reason).Err(refusal.Cause).Send()
+}
+
+// explainSignature logs what an integrator must compare with their own base string.
+func (c *call) explainSignature(r oauth.SignedRequest, err error) {
+	if e := c.opts.Log.Debug(); e.Enabled() && refusalOf(err).Reason == "bad_signature" {
+		e.Str("request_id", c.requestID()).Str("base_string", r.RedactedBaseString()).Msg("the signature is wrong")
+	}
+}
