@@ -25,7 +25,7 @@ func Binary(ctx context.Context) (string, error) {
 		return "", err
 	}
 	name := "oauth-proxy"
-	if raceEnabled {
+	if RaceEnabled {
 		name += "-race"
 	}
 	path, err := StatePath(name)
@@ -33,7 +33,7 @@ func Binary(ctx context.Context) (string, error) {
 		return "", err
 	}
 	err = exclusively(path, func() error {
-		race := fmt.Sprintf("-race=%t", raceEnabled)
+		race := fmt.Sprintf("-race=%t", RaceEnabled)
 		_, err := Run(ctx, root, nil, "go", "build", race, "-buildvcs=false", "-o", path, "./cmd/oauth-proxy")
 		return err
 	})

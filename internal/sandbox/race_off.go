@@ -2,4 +2,5 @@
 
 package sandbox
 
-const raceEnabled = false
+// RaceEnabled reports whether this program has the race detector.
+const RaceEnabled = false
