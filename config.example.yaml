@@ -50,7 +50,7 @@ keystone:
   user_domain_name: Default
   # The service user's password. Set this or password_file.
   password: ""
-  # Required, unless password is set. A file that holds the password.
+  # Required, unless password is set. A file that holds the password. It is read again at each login.
   password_file: keystone-password
   # Send Keystone the client's Host, so that its links point at the proxy. false: the host of url.
   preserve_host: true

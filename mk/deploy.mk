@@ -21,11 +21,12 @@ image: export BUILDAH_ISOLATION ?= chroot
 image: ## Build the image from scratch with buildah, and save it in bin/oauth-proxy-image.tar
 	@$(INSTALL) image
 	rm -rf bin/image bin/oauth-proxy-image.tar
-	$(RELEASE_BUILD) -o bin/image/oauth-proxy ./cmd/oauth-proxy
-	chmod 755 bin/image/oauth-proxy
-	install -m 644 LICENSE bin/image/LICENSE
-	install -m 644 $(CA_BUNDLE) bin/image/ca-certificates.crt
-	buildah build --quiet --pull-never --file Dockerfile --build-arg SOURCE=prebuilt --build-arg VERSION=$(VERSION) --tag $(IMAGE) bin/image
+	$(RELEASE_BUILD) -o bin/image/out/oauth-proxy ./cmd/oauth-proxy
+	chmod 755 bin/image/out/oauth-proxy
+	install -m 644 LICENSE bin/image/out/LICENSE
+	install -m 644 $(CA_BUNDLE) bin/image/out/ca-certificates.crt
+	buildah build --quiet --pull-never --tag $(IMAGE) \
+		--build-context build=bin/image --build-arg VERSION=$(VERSION) --build-arg TARGETARCH=$$(go env GOARCH) .
 	container=$$(buildah from --pull-never $(IMAGE)) && trap 'buildah rm $$container >/dev/null' EXIT && \
 		buildah run $$container -- oauth-proxy version
 	buildah push --quiet $(IMAGE) docker-archive:bin/oauth-proxy-image.tar:$(IMAGE)
