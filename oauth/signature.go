@@ -5,6 +5,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha1" //nolint:gosec // RFC 5849 prescribes HMAC-SHA1, which collisions do not weaken.
 	"crypto/sha256"
+	"crypto/sha512"
 	"encoding/base64"
 	"hash"
 	"slices"
@@ -14,6 +15,7 @@ import (
 const (
 	methodHMACSHA1   = "HMAC-SHA1"
 	methodHMACSHA256 = "HMAC-SHA256"
+	methodHMACSHA512 = "HMAC-SHA512"
 	methodPlaintext  = "PLAINTEXT"
 )
 
@@ -60,9 +62,11 @@ func (r SignedRequest) RedactedBaseString() string {
 	return string(baseString(r.Method, r.URLs[0], normalize(params)))
 }
 
+// loggableParams hold no secret. A token's key is its id, and both it and the
+// callback pass through the user's browser.
 var loggableParams = []string{
-	"oauth_consumer_key", "oauth_nonce", "oauth_signature_method", "oauth_timestamp",
-	"oauth_version", "oauth_body_hash", "requested_project_id",
+	"oauth_consumer_key", "oauth_token", "oauth_nonce", "oauth_signature_method", "oauth_timestamp",
+	"oauth_version", "oauth_callback", "oauth_body_hash", "requested_project_id",
 }
 
 // signatureHolds checks oauth_signature in constant time (RFC 5849, 3.4).
@@ -78,6 +82,8 @@ func (r SignedRequest) signatureHolds(consumerSecret, tokenSecret Secret) bool {
 		newHash = sha1.New
 	case methodHMACSHA256:
 		newHash = sha256.New
+	case methodHMACSHA512:
+		newHash = sha512.New
 	default:
 		return false
 	}
@@ -108,8 +114,10 @@ func (r SignedRequest) bodyHashHolds() bool {
 	if given == "" {
 		return true
 	}
-	short, long := sha1.Sum(r.Body), sha256.Sum256(r.Body) //nolint:gosec // as above
-	return given == base64.StdEncoding.EncodeToString(short[:]) || given == base64.StdEncoding.EncodeToString(long[:])
+	short, medium, long := sha1.Sum(r.Body), sha256.Sum256(r.Body), sha512.Sum512(r.Body) //nolint:gosec // as above
+	return slices.ContainsFunc([][]byte{short[:], medium[:], long[:]}, func(sum []byte) bool {
+		return given == base64.StdEncoding.EncodeToString(sum)
+	})
 }
 
 // restorePlus mends base64 whose "+" went unescaped into a query or a form.

@@ -95,13 +95,13 @@ func (s *Service) checkProtocol(r SignedRequest, required []string) (Nonce, erro
 		return Nonce{}, errParam("oauth_nonce is longer than %d bytes.", maxNonceLength)
 	}
 	switch r.Param("oauth_signature_method") {
-	case methodHMACSHA1, methodHMACSHA256:
+	case methodHMACSHA1, methodHMACSHA256, methodHMACSHA512:
 	case methodPlaintext:
 		if !r.Confidential {
 			return Nonce{}, errParam("The signature method PLAINTEXT needs https. Use HMAC-SHA256 or HMAC-SHA1.")
 		}
 	default:
-		return Nonce{}, errParam("The signature method is not supported. Use HMAC-SHA256, HMAC-SHA1 or PLAINTEXT.")
+		return Nonce{}, errParam("The signature method is not supported. Use HMAC-SHA256, HMAC-SHA512, HMAC-SHA1 or PLAINTEXT.")
 	}
 	return s.checkTimestamp(r)
 }

@@ -33,22 +33,29 @@ func (c *call) readBody() error {
 		c.body = []byte{}
 		return nil
 	case c.req.ContentLength > maxBody:
-		return errBodyTooLarge
+		return c.abandonBody()
 	}
 	body, err := io.ReadAll(io.LimitReader(c.req.Body, maxBody+1))
 	switch {
 	case err != nil:
 		return errBody("The request's body did not arrive whole.")
 	case len(body) > maxBody:
-		return errBodyTooLarge
+		return c.abandonBody()
 	}
 	c.body = body
 	return nil
 }
 
+// abandonBody gives up the connection. To keep it, net/http would wait for up to
+// 256 KiB more of the body before it answers.
+func (c *call) abandonBody() error {
+	c.Header().Set("Connection", "close")
+	return errBodyTooLarge
+}
+
 // readableCharsets are those in which JSON's structure reads as parseJSON reads it.
 var readableCharsets = []string{
-	"", "utf8", "usascii", "ascii", "iso88591", "latin1", "windows1252",
+	"", "utf8", "utf8sig", "usascii", "ascii", "iso88591", "latin1", "windows1252",
 	"utf16", "utf16le", "utf16be", "utf32", "utf32le", "utf32be",
 }
 
@@ -108,7 +115,7 @@ func member(value gjson.Result, keys ...string) gjson.Result {
 		var found gjson.Result
 		if value.IsObject() {
 			value.ForEach(func(key, v gjson.Result) bool {
-				if keyName(key) == wanted {
+				if exactly(key).Str == wanted {
 					found = v
 				}
 				return true
@@ -116,17 +123,18 @@ func member(value gjson.Result, keys ...string) gjson.Result {
 		}
 		value = found
 	}
-	return value
+	return exactly(value)
 }
 
-// keyName decodes escapes with encoding/json, since gjson drops the escape that
-// follows a lone surrogate.
-func keyName(key gjson.Result) string {
-	name := key.Str
-	if strings.Contains(key.Raw, `\u`) {
-		_ = json.Unmarshal([]byte(key.Raw), &name) // the document is valid
+// exactly decodes a string's escapes with encoding/json, since gjson drops the
+// escape that follows a lone surrogate.
+func exactly(value gjson.Result) gjson.Result {
+	if value.Type == gjson.String && strings.Contains(value.Raw, `\u`) {
+		var text string
+		_ = json.Unmarshal([]byte(value.Raw), &text) // the document is valid
+		value.Str = text
 	}
-	return name
+	return value
 }
 
 func tooDeep(text []byte) bool {

@@ -1,11 +1,12 @@
 package proxy
 
 import (
-	"cmp"
 	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
+
+	"golang.org/x/net/http/httpguts"
 )
 
 // endpoint is an address of the identity service, without /v3.
@@ -31,6 +32,15 @@ func (e endpoint) confidential() bool {
 	return err == nil && address.IsLoopback()
 }
 
+// confidential says that the request cannot have come by a public URL on plain
+// http. Where a host has both kinds, only TLS or a trusted proxy can show that.
+func (c *call) confidential(endpoints []endpoint) bool {
+	if c.named.scheme == "https" {
+		return endpoints[0].confidential()
+	}
+	return !slices.ContainsFunc(endpoints, func(e endpoint) bool { return !e.confidential() })
+}
+
 // locate finds the endpoint that the request names.
 func (c *call) locate() {
 	c.named = endpoint{scheme: "http", host: c.req.Host}
@@ -47,8 +57,15 @@ func (c *call) locate() {
 	if scheme := strings.ToLower(first("X-Forwarded-Proto")); scheme == "http" || scheme == "https" {
 		c.named.scheme = scheme
 	}
-	c.named.host = cmp.Or(first("X-Forwarded-Host"), c.named.host)
-	c.named.prefix = strings.TrimRight(first("X-Forwarded-Prefix"), "/")
+	// Both go into headers and links, and a proxy may pass on what its client made up.
+	if host := first("X-Forwarded-Host"); host != "" && httpguts.ValidHostHeader(host) {
+		c.named.host = host
+	}
+	if prefix := first("X-Forwarded-Prefix"); strings.HasPrefix(prefix, "/") {
+		if u, err := url.ParseRequestURI(prefix); err == nil {
+			c.named.prefix = strings.TrimRight(u.EscapedPath(), "/")
+		}
+	}
 }
 
 func (c *call) peer() netip.Addr {
@@ -127,18 +144,36 @@ func (c *call) link(path string) string {
 // signed. The first is the one that RFC 5849, 3.4.1.2 asks for.
 func (c *call) signedURLs(endpoints []endpoint) []string {
 	urls := make([]string, 0, 2)
+	arrived := c.req.URL.EscapedPath()
+	// An ingress may swap the public prefix for Keystone's, or for a slash.
+	rewritten := c.withoutPrefix(arrived)
+	if strings.HasPrefix(rewritten, "//") {
+		rewritten = rewritten[1:]
+	}
 	for _, e := range endpoints {
-		path, _ := cutPrefix(c.req.URL.EscapedPath(), e.prefix)
-		hosts := []string{strings.ToLower(e.shortHost()), e.shortHost()}
-		if spelled := strings.TrimSuffix(c.named.host, e.defaultPort()); strings.EqualFold(spelled, e.shortHost()) {
-			hosts = append(hosts, spelled)
-		}
-		for _, host := range slices.Compact(hosts) {
-			urls = append(urls, e.scheme+"://"+host+e.prefix+path)
-			if strings.LastIndexByte(host, ':') <= strings.LastIndexByte(host, ']') {
-				urls = append(urls, e.scheme+"://"+host+e.defaultPort()+e.prefix+path)
+		path, _ := cutPrefix(arrived, e.prefix)
+		hosts := c.signedHosts(e)
+		for _, path := range slices.Compact([]string{path, rewritten}) {
+			for _, host := range hosts {
+				urls = append(urls, e.scheme+"://"+host+e.prefix+path)
 			}
 		}
 	}
 	return urls
+}
+
+// signedHosts are the endpoint's host in lower case, as configured and as the
+// request has it, each without and with a default port.
+func (c *call) signedHosts(e endpoint) (hosts []string) {
+	short := e.shortHost()
+	for _, host := range []string{strings.ToLower(short), short, strings.TrimSuffix(c.named.host, e.defaultPort())} {
+		if !strings.EqualFold(host, short) || slices.Contains(hosts, host) {
+			continue
+		}
+		hosts = append(hosts, host)
+		if strings.LastIndexByte(host, ':') <= strings.LastIndexByte(host, ']') {
+			hosts = append(hosts, host+e.defaultPort())
+		}
+	}
+	return hosts
 }

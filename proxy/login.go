@@ -46,8 +46,8 @@ func (c *call) login() error {
 // loginMethods returns each once.
 func loginMethods(identity gjson.Result) (methods []string, err error) {
 	for _, method := range member(identity, "methods").Array() {
-		if !slices.Contains(methods, method.Str) {
-			methods = append(methods, method.Str)
+		if name := exactly(method).Str; !slices.Contains(methods, name) {
+			methods = append(methods, name)
 		}
 		if len(methods) > maxLoginMethods {
 			return nil, errBody("A login may name at most %d methods.", maxLoginMethods)

@@ -33,7 +33,7 @@ func (c *call) readSigned() (oauth.SignedRequest, error) {
 		return r, oauth.Refusal(oauth.Unauthenticated, "unknown_host",
 			"The signature cannot be checked, because the host %.255q is none of this service's public URLs.", c.named.host)
 	}
-	r.URLs, r.Confidential = c.signedURLs(endpoints), endpoints[0].confidential()
+	r.URLs, r.Confidential = c.signedURLs(endpoints), c.confidential(endpoints)
 	return r, nil
 }
 

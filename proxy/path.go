@@ -41,23 +41,20 @@ var errAmbiguousPath = oauth.Refusal(oauth.Malformed, "bad_path",
 // servers in front of Keystone differ in how they resolve a path, so it settles
 // dot segments for them, and refuses a path whose other readings differ in class.
 func readTarget(u *url.URL) (target, error) {
-	t := classify(u.Path)
-	t.forward = u.EscapedPath()
-	if strings.ContainsFunc(u.Path, unicode.IsControl) {
+	sent, forward := u.Path, u.EscapedPath()
+	if hasDotSegment(sent) {
+		sent = resolveDots(sent)
+		forward = (&url.URL{Path: sent}).EscapedPath()
+	}
+	t := classify(sent)
+	t.forward = forward
+	if strings.ContainsFunc(u.Path, unicode.IsControl) || strings.ContainsAny(sent, `%#?;\`) && !keepsClass(sent, t.class) {
 		return t, errAmbiguousPath
-	}
-	if hasDotSegment(u.Path) {
-		t.forward = (&url.URL{Path: path.Clean("/" + u.Path)}).EscapedPath()
-	}
-	if strings.ContainsAny(u.Path, `%#?;\`) {
-		for _, other := range otherReadings(u.Path) {
-			if o := classify(other).class; o != t.class && o != classOrdinary || strings.ContainsFunc(other, unicode.IsControl) {
-				return t, errAmbiguousPath
-			}
-		}
 	}
 	return t, nil
 }
+
+func resolveDots(p string) string { return path.Clean("/" + p) }
 
 func hasDotSegment(p string) bool {
 	for segment := range strings.SplitSeq(p, "/") {
@@ -68,22 +65,40 @@ func hasDotSegment(p string) bool {
 	return false
 }
 
-// otherReadings are what a decoded path becomes if further hops decode it again,
-// take a backslash for a slash, or end it at a character that ends a path.
-func otherReadings(p string) (readings []string) {
-	const hops = 3
-	for range hops {
-		for _, reading := range []string{p, strings.ReplaceAll(p, `\`, "/")} {
-			readings = append(readings, reading)
-			for _, end := range []string{"#", "?", ";"} {
-				if before, _, found := strings.Cut(reading, end); found {
-					readings = append(readings, before)
-				}
+// rereadings are what a further server may do to a decoded path.
+var rereadings = []func(string) string{
+	decodeLeniently,
+	resolveDots,
+	func(p string) string { return strings.ReplaceAll(p, `\`, "/") },
+	endingAt("#"), endingAt("?"), endingAt(";"),
+}
+
+func endingAt(end string) func(string) string {
+	return func(p string) string {
+		before, _, _ := strings.Cut(p, end)
+		return before
+	}
+}
+
+// keepsClass reports whether no rereadings, in any number and order, lead from a
+// path to a route that needs other care than that of its class.
+func keepsClass(p string, own class) bool {
+	// maxReadings bounds the work. A path with each reserved character once has fewer.
+	const maxReadings = 48
+	readings := []string{p}
+	for i := 0; i < len(readings); i++ {
+		reading := readings[i]
+		if other := classify(reading).class; other != own && other != classOrdinary ||
+			len(readings) > maxReadings || strings.ContainsFunc(reading, unicode.IsControl) {
+			return false
+		}
+		for _, reread := range rereadings {
+			if next := reread(reading); !slices.Contains(readings, next) {
+				readings = append(readings, next)
 			}
 		}
-		p = decodeLeniently(p)
 	}
-	return readings
+	return true
 }
 
 // decodeLeniently leaves a broken escape as it is, like Python's unquote.
@@ -102,34 +117,52 @@ func decodeLeniently(p string) string {
 	return out.String()
 }
 
-// classify counts from the first "v3", because Keystone may be mounted under
-// prefixes that the proxy was not told of.
+// classify counts from a segment "v3", because Keystone may be mounted under
+// prefixes that the proxy was not told of. A prefix may have such segments too.
 func classify(decoded string) target {
-	if !strings.HasPrefix(decoded, "/") {
-		decoded = "/" + decoded
-	}
-	clean := path.Clean(decoded)
-	at := strings.Index(clean, "/v3/")
-	if at < 0 {
-		return target{}
-	}
-	t := target{mount: clean[:at], api: clean[at+len("/v3"):]}
-	first, rest, _ := strings.Cut(t.api[1:], "/")
-	switch first {
-	case "OS-OAUTH1":
-		t.class = classOAuth
-	case "OS-TRUST", "credentials":
-		t.class = classGuarded
-	case "users":
-		t.class = classifyUnderUser(rest)
-	case "auth":
-		if rest == "tokens" {
-			t.class = classTokens
-		} else if strings.HasPrefix(rest, "OS-FEDERATION/saml2") {
-			t.class = classAssertion
+	const maxTries = 4
+	clean := singleSlashes(decoded)
+	var ordinary target
+	for try, from := 0, 0; try < maxTries; try++ {
+		at := strings.Index(clean[from:], "/v3/")
+		if at < 0 {
+			break
+		}
+		at += from
+		from = at + len("/v3")
+		t := target{class: classifyAPI(clean[from+1:]), mount: clean[:at], api: clean[from:]}
+		if t.class != classOrdinary {
+			return t
+		}
+		if try == 0 {
+			ordinary = t
 		}
 	}
-	return t
+	return ordinary
+}
+
+// singleSlashes leaves one slash before each segment, and none at the end.
+func singleSlashes(p string) string {
+	if strings.HasPrefix(p, "/") && !strings.Contains(p, "//") {
+		return strings.TrimSuffix(p, "/")
+	}
+	return "/" + strings.Join(strings.FieldsFunc(p, func(r rune) bool { return r == '/' }), "/")
+}
+
+func classifyAPI(api string) class {
+	switch first, rest, _ := strings.Cut(api, "/"); {
+	case first == "OS-OAUTH1":
+		return classOAuth
+	case first == "OS-TRUST", first == "credentials":
+		return classGuarded
+	case first == "users":
+		return classifyUnderUser(rest)
+	case api == "auth/tokens":
+		return classTokens
+	case strings.HasPrefix(api, "auth/OS-FEDERATION/saml2"):
+		return classAssertion
+	}
+	return classOrdinary
 }
 
 // classifyUnderUser looks at every segment: a server that keeps %2F would see

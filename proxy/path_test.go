@@ -1,0 +1,179 @@
+package proxy
+
+import (
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// pathCases are request targets with the class of the route that Keystone 22
+// under uWSGI takes them for.
+var pathCases = map[string]class{
+	"/":                                    classOrdinary,
+	"/v3":                                  classOrdinary,
+	"/v3/users/u":                          classOrdinary,
+	"/v3/auth/catalog":                     classOrdinary,
+	"/v3/auth/tokens/OS-PKI/revoked":       classOrdinary,
+	"/v3/os-oauth1/consumers":              classOrdinary,
+	"/v3/projects/p/tags/OS-TRUST":         classOrdinary,
+	"/v3/projects/p/tags/50%25%23a%3Fb;c":  classOrdinary,
+	"/v3/projects/p/tags/caf%C3%A9%5C":     classOrdinary,
+	"/v3/OS-TRUST/../projects":             classOrdinary,
+	"/v3/OS-OAUTH1/consumers":              classOAuth,
+	"//v3/OS-OAUTH1/consumers":             classOAuth,
+	"/v3//OS-OAUTH1/authorize/t":           classOAuth,
+	"/v3/%4fS-OAUTH1/consumers":            classOAuth,
+	"/v3%2fOS-OAUTH1%2fconsumers":          classOAuth,
+	"/v3/x/../OS-OAUTH1/consumers///":      classOAuth,
+	"/v3/users/u/OS-OAUTH1/access_tokens":  classOAuth,
+	"/v3/auth/tokens":                      classTokens,
+	"/v3/auth/tokens/?nocatalog":           classTokens,
+	"/v3/auth/x/%2e%2e/./tokens":           classTokens,
+	"/v3/OS-TRUST/trusts/t/roles":          classGuarded,
+	"/v3/credentials":                      classGuarded,
+	"/v3/users/u/credentials/OS-EC2":       classGuarded,
+	"/v3/users/u/application_credentials/": classGuarded,
+	"/v3/users/u/access_rules/r":           classGuarded,
+	"/v3/auth/OS-FEDERATION/saml2/ecp":     classAssertion,
+}
+
+// ambiguousPaths are ordinary as they stand, and something else to some server.
+var ambiguousPaths = []string{
+	"/v3/auth/tokens%23", "/v3/auth/tokens%3Fx", "/v3/auth/tokens;x", "/v3/auth/tokens%00", "/v3/auth/tokens%0a",
+	"/v3/%254fS-TRUST/trusts", "/v3/projects/%252e%252e/credentials", "/v3%5Ccredentials", "/v3/%2525252563redentials",
+	"/x%23/../v3/auth/tokens%23",
+	"/v3/%252e%252e%252f%252e%252e/../%254fS-TRUST/trusts",
+	"/%2523/%252e%252e/v3/auth/tokens%23x",
+}
+
+func targetOf(t *testing.T, requestTarget string) (target, error) {
+	t.Helper()
+	u, err := url.ParseRequestURI(requestTarget)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return readTarget(u)
+}
+
+func TestAPathHasItsRoutesClassUnderAnyPrefix(t *testing.T) {
+	for _, prefix := range []string{"", "/identity", "/a/b", "/api/v3/identity", "/v3"} {
+		for path, want := range pathCases {
+			got, err := targetOf(t, prefix+path)
+			if err != nil || got.class != want {
+				t.Errorf("%s: class %d, %v; want %d", prefix+path, got.class, err, want)
+			}
+			if want != classOrdinary && got.mount != prefix {
+				t.Errorf("%s: mount %q, want %q", prefix+path, got.mount, prefix)
+			}
+		}
+	}
+}
+
+func TestAPathThatServersReadDifferentlyIsRefused(t *testing.T) {
+	for _, path := range ambiguousPaths {
+		if got, err := targetOf(t, path); err == nil {
+			t.Errorf("%s goes on as %s", path, got.forward)
+		}
+	}
+}
+
+func TestAPathGoesOnAsSpelledButForDotSegments(t *testing.T) {
+	for path, want := range map[string]string{
+		"//v3/regions/a%2Fb/":     "//v3/regions/a%2Fb/",
+		"/v3/regions/%7e..":       "/v3/regions/%7e..",
+		"/v3/x/%2e%2e/regions/./": "/v3/regions",
+		"/../../v3/regions":       "/v3/regions",
+	} {
+		if got, err := targetOf(t, path); err != nil || got.forward != want {
+			t.Errorf("%s goes on as %q, %v; want %q", path, got.forward, err, want)
+		}
+	}
+}
+
+// keystoneRoutes are the routes of Keystone that need the proxy's attention.
+var keystoneRoutes = map[class]*regexp.Regexp{
+	classOAuth:     regexp.MustCompile(`^/v3/(OS-OAUTH1/.+|users/[^/]+/OS-OAUTH1/access_tokens(/.+)?)$`),
+	classTokens:    regexp.MustCompile(`^/v3/auth/tokens$`),
+	classAssertion: regexp.MustCompile(`^/v3/auth/OS-FEDERATION/saml2(/ecp)?$`),
+	classGuarded: regexp.MustCompile(`^/v3/(OS-TRUST/trusts(/.+)?|` +
+		`(credentials|users/[^/]+/(credentials/OS-EC2|application_credentials|access_rules))(/[^/]+)?)$`),
+}
+
+var (
+	slashRun      = regexp.MustCompile(`/+`)
+	percentEscape = regexp.MustCompile(`%[0-9a-fA-F]{2}`)
+	plainPath     = regexp.MustCompile(`^[\w/.~-]*$`)
+)
+
+func routedClass(decoded string) class {
+	decoded = strings.TrimSuffix(slashRun.ReplaceAllString("/"+decoded, "/"), "/")
+	for class, routes := range keystoneRoutes {
+		if routes.MatchString(decoded) {
+			return class
+		}
+	}
+	return classOrdinary
+}
+
+// serverHabits are what a server between the proxy and Keystone's router may do to a path.
+var serverHabits = []func(string) string{
+	func(p string) string {
+		return percentEscape.ReplaceAllStringFunc(p, func(escape string) string {
+			decoded, _ := url.PathUnescape(escape)
+			return decoded
+		})
+	},
+	func(p string) string {
+		var kept []string
+		for _, segment := range strings.Split(p, "/") {
+			if segment == ".." {
+				kept = kept[:max(0, len(kept)-1)]
+			} else if segment != "." && segment != "" {
+				kept = append(kept, segment)
+			}
+		}
+		return "/" + strings.Join(kept, "/")
+	},
+	func(p string) string { return strings.ReplaceAll(p, `\`, "/") },
+	func(p string) string { return strings.Split(p, "#")[0] },
+	func(p string) string { return strings.Split(p, "?")[0] },
+	func(p string) string { return strings.Split(p, ";")[0] },
+	func(p string) string { return strings.Split(p, "\x00")[0] },
+}
+
+// FuzzPathClass sends what the proxy would forward through a chain of servers'
+// habits. Wherever that ends on one of keystoneRoutes, the proxy must have known.
+func FuzzPathClass(f *testing.F) {
+	for path := range pathCases {
+		f.Add(path, []byte{1})
+	}
+	for _, path := range ambiguousPaths {
+		f.Add(path, []byte{0, 0, 0, 0, 1, 2, 3, 4, 5, 6})
+		f.Add(path, []byte{3, 0, 1})
+	}
+	f.Fuzz(func(t *testing.T, requestTarget string, habits []byte) {
+		u, err := url.ParseRequestURI(requestTarget)
+		if err != nil {
+			return
+		}
+		got, err := readTarget(u)
+		if err != nil {
+			if plainPath.MatchString(u.Path) {
+				t.Fatalf("the plain path %q is refused", u.Path)
+			}
+			return
+		}
+		if got.class == classOAuth {
+			return // It is answered by the proxy.
+		}
+		path := serverHabits[0](got.forward)
+		for _, habit := range slices.Concat(habits[:min(len(habits), 12)], []byte{0}) {
+			if reached := routedClass(path); reached != classOrdinary && reached != got.class {
+				t.Fatalf("%q has class %d, goes on as %q, and can be read as %q of class %d", requestTarget, got.class, got.forward, path, reached)
+			}
+			path = serverHabits[int(habit)%len(serverHabits)](path)
+		}
+	})
+}
