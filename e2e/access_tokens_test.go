@@ -21,7 +21,9 @@ func TestAccessTokensAndTheirRolesAreShownInBothSpellings(t *testing.T) {
 	id := access.Get("oauth_token")
 	e.Authorize(user, e.RequestToken(consumer, user.ProjectID)) // Never exchanged, so never listed.
 
-	self := e.Client.URL + sandbox.AccessTokensPath(user.ID) + "/" + id
+	// Links have Keystone's spelling, whichever the request has.
+	list := e.Client.URL + sandbox.AccessTokensPath(user.ID)
+	self := list + "/" + id
 	want := fmt.Sprintf(`{"id":%q,"consumer_id":%q,"project_id":%q,"authorizing_user_id":%q,"expires_at":%q,"links":{"self":%q,"roles":%q}}`,
 		id, consumer.Key, user.ProjectID, user.ID, access.Get("oauth_expires_at"), self, self+"/roles")
 	unscoped := e.Token(sandbox.Login(user, sandbox.Unscoped)).ID
@@ -29,13 +31,13 @@ func TestAccessTokensAndTheirRolesAreShownInBothSpellings(t *testing.T) {
 		one := collection + "/" + id
 		for _, token := range []string{user.Token, unscoped, e.Admin.Token, e.Admin.SystemToken} {
 			wantJSON(t, e.Expect(get(collection, token), http.StatusOK),
-				`{"access_tokens":[%s],"links":{"self":%q,"next":null,"previous":null}}`, want, e.Client.URL+collection)
+				`{"access_tokens":[%s],"links":{"self":%q,"next":null,"previous":null}}`, want, list)
 			wantJSON(t, e.Expect(get(one, token), http.StatusOK), `{"access_token":%s}`, want)
 
 			roles := e.Expect(get(one+"/roles", token), http.StatusOK)
 			harness.Equal(t, "roles", decoded[[]sandbox.Named](t, roles, "roles"), []sandbox.Named{granted})
 			harness.Equal(t, "links", decoded[map[string]any](t, roles, "links"),
-				map[string]any{"self": e.Client.URL + one + "/roles", "next": nil, "previous": nil})
+				map[string]any{"self": self + "/roles", "next": nil, "previous": nil})
 			harness.Equal(t, "role", decoded[sandbox.Named](t, e.Expect(get(one+"/roles/"+granted.ID, token), http.StatusOK), "role"), granted)
 		}
 		e.Refused(get(one+"/roles/"+withheld.ID, user.Token), http.StatusNotFound)

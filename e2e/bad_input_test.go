@@ -161,9 +161,14 @@ func badPaths(admin, userID string) []badInput {
 		for _, limit := range []string{"0", "-1", "many", "1.5"} {
 			cases = append(cases, badInput{kind + " with the limit " + limit, get(collection+"?limit="+limit, admin), 400, "limit"})
 		}
+		cases = append(cases, badInput{kind + " with a bad marker", get(collection+"?marker=x", admin), 400, "marker"})
 		for _, id := range oddIDs {
+			status := http.StatusNotFound
+			if id == "\x00" {
+				status = http.StatusBadRequest // No path may hold a control character.
+			}
 			for _, method := range []string{http.MethodGet, http.MethodDelete} {
-				cases = append(cases, badInput{fmt.Sprintf("%s %s %.20q", method, kind, id), call(method, collection+"/"+url.PathEscape(id), admin, ""), 404, ""})
+				cases = append(cases, badInput{fmt.Sprintf("%s %s %.20q", method, kind, id), call(method, collection+"/"+url.PathEscape(id), admin, ""), status, ""})
 			}
 		}
 	}

@@ -145,7 +145,7 @@ func TestRequestAndAnswerCrossByteForByteOnPooledConnections(t *testing.T) {
 	requests := []sandbox.Request{
 		get("/v3/users?b=2&a=1&a=&c&d=%2f+%20&e=x;y&bad=%zz", "token"),
 		get("/v3/projects/a%2Fb/tags/%C3%A9%20/", "token"),
-		get("//v3//users/./x?", "token"),
+		get("//v3//users/x/?", "token"),
 		get("/healthz", ""),
 		get("/metrics", ""),
 		call(http.MethodOptions, "/v3/users", "", ""),

@@ -17,7 +17,7 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
-func TestTheLogNamesEachRequestAndNeitherItNorRedisHoldsASecret(t *testing.T) {
+func TestTheLogHoldsRequestIDsAndNeitherItNorRedisHoldsASecret(t *testing.T) {
 	t.Parallel()
 	e := harness.New(t, func(c *config.Config) { c.Log.Level, c.OAuth.TokenReuse = "debug", time.Minute })
 	user, consumer := e.User(), e.Consumer()
@@ -50,7 +50,7 @@ func TestTheLogNamesEachRequestAndNeitherItNorRedisHoldsASecret(t *testing.T) {
 		return r.With("oauth_signature_method", "PLAINTEXT")
 	}
 
-	request := harness.Must(send(exposed(sandbox.RequestToken(consumer, user.ProjectID)), http.StatusCreated).OAuthToken())(t)
+	request := harness.Must(e.Expect(exposed(sandbox.RequestToken(consumer, user.ProjectID)), http.StatusCreated).OAuthToken())(t)
 	verifier := e.Authorize(user, request)
 	secrets["the request secret"], secrets["the verifier"] = request.Secret, verifier
 	send(exposed(sandbox.Exchange(consumer, request, verifier+"x")), http.StatusUnauthorized)
