@@ -53,7 +53,7 @@ func (t ClientTLS) Load() (*tls.Config, error) {
 func (t ClientTLS) pair() TLS { return TLS{CertFile: t.CertFile, KeyFile: t.KeyFile} }
 
 func readAuthorities(path string) (*x509.CertPool, error) {
-	pem, err := os.ReadFile(path) //nolint:gosec // The operator names the file.
+	pem, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}

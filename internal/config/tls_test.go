@@ -105,7 +105,7 @@ func TestAClientTrustsItsCAFileAndShowsItsNewestCertificate(t *testing.T) {
 
 	dialled := make(chan error, 1)
 	go func() {
-		conn, err := tls.Dial("tcp", listener.Addr().String(), client)
+		conn, err := (&tls.Dialer{Config: client}).DialContext(t.Context(), "tcp", listener.Addr().String())
 		dialled <- err
 		if err == nil {
 			_, _ = conn.Read(make([]byte, 1))
@@ -116,7 +116,7 @@ func TestAClientTrustsItsCAFileAndShowsItsNewestCertificate(t *testing.T) {
 	must(t, err)
 	defer func() { _ = conn.Close() }()
 	accepted, _ := conn.(*tls.Conn)
-	must(t, accepted.Handshake())
+	must(t, accepted.HandshakeContext(t.Context()))
 	must(t, <-dialled)
 	equal(t, accepted.ConnectionState().PeerCertificates[0].DNSNames, []string{"renewed"})
 }
