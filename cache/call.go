@@ -48,27 +48,6 @@ func newAttemptID() string {
 	return hex.EncodeToString(id[:])
 }
 
-func (s *Store) run(ctx context.Context, c call) *redis.Cmd {
-	return c.script.Run(ctx, s.client, c.keys, c.args...)
-}
-
-// runAll makes many calls in one round trip to each server. Each has its own outcome.
-func (s *Store) runAll(ctx context.Context, calls []call) []*redis.Cmd {
-	replies := make([]*redis.Cmd, len(calls))
-	pipe := s.client.Pipeline()
-	for i, c := range calls {
-		replies[i] = c.script.EvalSha(ctx, pipe, c.keys, c.args...)
-	}
-	_, _ = pipe.Exec(ctx) // The errors are in the replies.
-	for i, c := range calls {
-		if err := replies[i].Err(); errors.Is(err, redis.ErrNoScript) || redis.HasErrorPrefix(err, "NOSCRIPT") {
-			replies[i] = c.script.Eval(ctx, pipe, c.keys, c.args...)
-		}
-	}
-	_, _ = pipe.Exec(ctx) // Likewise. It does nothing if no script was missing.
-	return replies
-}
-
 // change is an operation of one call that returns a verdict.
 func (s *Store) change(ctx context.Context, c call) error {
 	return s.operate(ctx, func(ctx context.Context) error { return verdictOf(s.run(ctx, c)) })
@@ -153,10 +132,14 @@ func verdict(word string) error {
 
 // verdictOf takes a number, the answer of a plain command, for success.
 func verdictOf(reply *redis.Cmd) error {
-	if word, ok := reply.Val().(string); ok && reply.Err() == nil {
-		return verdict(word)
+	if _, isNumber := reply.Val().(int64); isNumber {
+		return reply.Err()
 	}
-	return reply.Err()
+	word, err := reply.Text()
+	if err != nil {
+		return err
+	}
+	return verdict(word)
 }
 
 // textOf returns "" for a nil reply.

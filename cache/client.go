@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -90,17 +91,31 @@ func (l libraryLog) Printf(_ context.Context, format string, args ...any) {
 }
 
 // masterOf returns a client of the one server that holds the key.
-func (s *Store) masterOf(ctx context.Context, key string) (redis.Cmdable, error) {
+func (s *Store) masterOf(ctx context.Context, key string) (*redis.Client, error) {
 	if cluster, ok := s.client.(*redis.ClusterClient); ok {
 		return cluster.MasterForKey(ctx, key)
 	}
-	return s.client, nil
+	return s.client.(*redis.Client), nil
 }
 
-// eachMaster visits the masters of a Cluster at the same time.
-func (s *Store) eachMaster(ctx context.Context, visit func(context.Context, *redis.Client) error) error {
-	if cluster, ok := s.client.(*redis.ClusterClient); ok {
-		return cluster.ForEachMaster(ctx, visit)
+// master is a server with the first shard that it holds.
+type master struct {
+	client *redis.Client
+	shard  string
+}
+
+// findMasters goes by the shards, since go-redis's own list keeps a master that has
+// failed and been replaced.
+func (s *Store) findMasters(ctx context.Context) ([]master, error) {
+	var all []master
+	for _, shard := range shards {
+		client, err := s.masterOf(ctx, s.prefix+shardName(shard))
+		if err != nil {
+			return nil, err
+		}
+		if !slices.ContainsFunc(all, func(m master) bool { return m.client == client }) {
+			all = append(all, master{client, shard})
+		}
 	}
-	return visit(ctx, s.client.(*redis.Client))
+	return all, nil
 }

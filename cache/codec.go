@@ -3,6 +3,7 @@ package cache
 import (
 	"encoding/binary"
 	"encoding/hex"
+	"slices"
 	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -42,25 +43,42 @@ func (c *codec) count(n int) int {
 	return int(v)
 }
 
-// packedID stands in place of a text's length for 32 hex digits in 16 bytes.
-const packedID, packedIDSize = -1, 16
+// A text begins with its length, or with one of these.
+const (
+	// packedID is followed by 32 hex digits in 16 bytes.
+	packedID, packedIDSize = -1, 16
+	// firstCommonText and the numbers below it stand for commonTexts.
+	firstCommonText = -2
+)
+
+// commonTexts are in nearly every delegation. The list is part of the format.
+var commonTexts = []string{"reader", "member", "manager", "admin", "{}", `{"immutable":true}`, `{"immutable": true}`}
 
 func (c *codec) text(v *string) {
-	size := int64(len(*v))
-	if !c.reading && oauth.IsID(*v) {
-		size = packedID
+	if c.reading {
+		*v = c.readText()
+		return
 	}
-	c.number(&size)
-	switch {
-	case !c.reading && size == packedID:
-		c.data, _ = hex.AppendDecode(c.data, []byte(*v)) // an id is hex
-	case !c.reading:
-		c.data = append(c.data, *v...)
-	case size == packedID:
-		*v = hex.EncodeToString(c.take(packedIDSize))
+	switch common := slices.Index(commonTexts, *v); {
+	case common >= 0:
+		c.data = binary.AppendVarint(c.data, int64(firstCommonText-common))
+	case oauth.IsID(*v):
+		c.data, _ = hex.AppendDecode(binary.AppendVarint(c.data, packedID), []byte(*v)) // an id is hex
 	default:
-		*v = string(c.take(size))
+		c.data = append(binary.AppendVarint(c.data, int64(len(*v))), *v...)
 	}
+}
+
+func (c *codec) readText() string {
+	var size int64
+	c.number(&size)
+	switch common := firstCommonText - size; {
+	case common >= 0 && common < int64(len(commonTexts)):
+		return commonTexts[common]
+	case size == packedID:
+		return hex.EncodeToString(c.take(packedIDSize))
+	}
+	return string(c.take(size))
 }
 
 func (c *codec) take(size int64) []byte {

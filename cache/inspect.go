@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"golang.org/x/sync/errgroup"
 )
 
 // Report is what Inspect finds.
@@ -51,16 +51,19 @@ func (s *Store) Inspect(ctx context.Context) (Report, error) {
 	// It makes several round trips, on connections that are new.
 	ctx, cancel := context.WithTimeout(ctx, 3*s.timeout)
 	defer cancel()
-	var report Report
-	var mu sync.Mutex
-	err := s.eachMaster(ctx, func(ctx context.Context, client *redis.Client) error {
-		master, err := inspectMaster(ctx, client)
-		mu.Lock()
-		defer mu.Unlock()
-		report.Masters = append(report.Masters, master)
-		return err
-	})
+	masters, err := s.findMasters(ctx)
 	if err != nil {
+		return Report{}, fmt.Errorf("redis: %w", err)
+	}
+	report := Report{Masters: make([]Master, len(masters))}
+	var group errgroup.Group
+	for i, m := range masters {
+		group.Go(func() (err error) {
+			report.Masters[i], err = inspectMaster(ctx, m.client)
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
 		return Report{}, fmt.Errorf("redis: %w", err)
 	}
 	slices.SortFunc(report.Masters, func(a, b Master) int { return strings.Compare(a.Address, b.Address) })

@@ -32,8 +32,8 @@ const (
 	kindSharedToken kind = "k"
 )
 
-// sealedName matches every record that Rekey must reseal, except the canary.
-var sealedName = regexp.MustCompile(`^(\{[0-9a-f]{2}\}:[crvgak]:[0-9a-f]{32}|` + trusteeName + `)$`)
+// sealedName matches the name of every record of these kinds.
+var sealedName = regexp.MustCompile(`^\{[0-9a-f]{2}\}:[crvgak]:[0-9a-f]{32}$`)
 
 // shards are in the order of the ids that they hold.
 var shards = func() []string {
@@ -81,6 +81,8 @@ func mintedName(f oauth.Fingerprint) string { return "h:" + hex.EncodeToString(f
 func heldNonceName(n oauth.Nonce) string { return "n:" + hex.EncodeToString(n.Digest[:]) }
 
 func attemptsName(subject string) string { return "s:" + digest(subject) }
+
+func markName(shard string) string { return shardName(shard) + "mark" }
 
 func consumerIndexName(shard string) string { return shardName(shard) + "consumers" }
 

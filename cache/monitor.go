@@ -1,10 +1,13 @@
 package cache
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -29,6 +32,10 @@ type monitor struct {
 	finding atomic.Pointer[finding]
 	usable  atomic.Bool
 	resets  atomic.Uint64
+
+	mu sync.Mutex
+	// marks holds the last value of each mark, by shard.
+	marks map[string]string
 }
 
 // finding holds the reason why the store must not be used, if there is one.
@@ -71,8 +78,43 @@ func (s *Store) watch(ctx context.Context) error {
 	if err := s.check(ctx, true); err != nil {
 		return err
 	}
-	// The check passes on a full Redis, so that the worker can go on. Requests do not.
-	return s.run(ctx, s.onKey(formatName, commandScript, "EXISTS")).Err()
+	return s.checkMarks(ctx)
+}
+
+// checkMarks looks at a random mark that it keeps on every master. A mark that
+// has changed means lost data, whichever replica of the proxy wrote the new one.
+// Unlike check, it fails on a full Redis, as requests do.
+func (s *Store) checkMarks(ctx context.Context) (failed error) {
+	masters, err := s.findMasters(ctx)
+	if err != nil {
+		return err
+	}
+	fresh := rand.Text()
+	calls := make([]call, len(masters))
+	for i, m := range masters {
+		calls[i] = s.onKey(markName(m.shard), commandScript, "SET", fresh, "NX", "GET")
+	}
+	replies := s.runAll(ctx, calls)
+
+	s.monitor.mu.Lock()
+	defer s.monitor.mu.Unlock()
+	lost := false
+	for i, reply := range replies {
+		mark, err := textOf(reply)
+		if err != nil {
+			failed = err
+			continue
+		}
+		mark = cmp.Or(mark, fresh)
+		before, seen := s.monitor.marks[masters[i].shard]
+		lost = lost || seen && before != mark
+		s.monitor.marks[masters[i].shard] = mark
+	}
+	if lost {
+		s.monitor.resets.Add(1)
+		s.log.Error().Msg("Redis came back empty: the consumers and delegations that it held are refused until a backup is restored. No trust is deleted")
+	}
+	return failed
 }
 
 // admit lets an operation begin only on a store that was checked and found fit.
@@ -94,7 +136,7 @@ func (s *Store) check(ctx context.Context, again bool) error {
 	if before != nil && !again {
 		return before.unfit
 	}
-	f, err := s.examine(ctx, before != nil)
+	f, err := s.examine(ctx)
 	if err != nil {
 		return err
 	}
@@ -108,7 +150,8 @@ func (s *Store) check(ctx context.Context, again bool) error {
 }
 
 // examine reads the format and the canary, and writes those that are missing.
-func (s *Store) examine(ctx context.Context, seenBefore bool) (finding, error) {
+// It works on a full Redis, so that the worker can go on.
+func (s *Store) examine(ctx context.Context) (finding, error) {
 	format, err := textOf(s.run(ctx, s.onKey(formatName, commandWhenFullScript, "GET")))
 	if err != nil {
 		return finding{}, err
@@ -126,17 +169,8 @@ func (s *Store) examine(ctx context.Context, seenBefore bool) (finding, error) {
 	if format, err = s.readOrWrite(ctx, formatName, []byte(strconv.Itoa(formatVersion))); err != nil {
 		return finding{}, err
 	}
-	if seenBefore {
-		s.noteReset()
-	} else {
-		s.log.Info().Int("format", formatVersion).Msg("Redis held no store under this prefix, so an empty one was made")
-	}
+	s.log.Info().Int("format", formatVersion).Msg("Redis held no store under this prefix, so an empty one was made")
 	return finding{checkFormat(format)}, nil
-}
-
-func (s *Store) noteReset() {
-	s.monitor.resets.Add(1)
-	s.log.Error().Msg("Redis came back empty: the consumers and delegations that it held are refused until a backup is restored. No trust is deleted")
 }
 
 // readOrWrite returns what the key held, or "" if it now holds the given value.

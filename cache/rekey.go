@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"sync"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -22,13 +21,8 @@ const (
 // and run again. It calls progress, which may be nil, with running totals.
 func (s *Store) Rekey(ctx context.Context, progress func(scanned, resealed int)) error {
 	r := rekeying{store: s, progress: progress}
-	// Learn the Cluster's masters, and refuse a store that the keys do not fit.
-	if err := s.operate(ctx, func(ctx context.Context) error { return s.check(ctx, true) }); err != nil {
-		return err
-	}
 	for range maxRekeyPasses {
-		r.stale = 0
-		if err := s.eachMaster(ctx, r.scan); err != nil {
+		if err := r.pass(ctx); err != nil {
 			return err
 		}
 		if r.unreadable > 0 {
@@ -48,8 +42,6 @@ type rekeying struct {
 	store    *Store
 	progress func(scanned, resealed int)
 
-	// mu guards the counts, since the masters of a Cluster are scanned at once.
-	mu                sync.Mutex
 	scanned, resealed int
 	// stale counts the records of this pass that had an old key.
 	stale           int
@@ -57,12 +49,29 @@ type rekeying struct {
 	firstUnreadable error
 }
 
-func (r *rekeying) scan(ctx context.Context, master *redis.Client) error {
+func (r *rekeying) pass(ctx context.Context) error {
+	r.stale = 0
+	var masters []master
+	err := r.store.operate(ctx, func(ctx context.Context) (err error) {
+		if masters, err = r.store.findMasters(ctx); err != nil {
+			return err
+		}
+		return r.reseal(ctx, []string{trusteeName})
+	})
+	for _, m := range masters {
+		if err == nil {
+			err = r.scan(ctx, m.client)
+		}
+	}
+	return err
+}
+
+func (r *rekeying) scan(ctx context.Context, client *redis.Client) error {
 	s := r.store
 	for cursor := uint64(0); ; {
 		err := s.operate(ctx, func(ctx context.Context) (err error) {
 			var keys, names []string
-			if keys, cursor, err = master.Scan(ctx, cursor, s.prefix+"*", scanStep).Result(); err != nil {
+			if keys, cursor, err = client.Scan(ctx, cursor, s.prefix+"*", scanStep).Result(); err != nil {
 				return err
 			}
 			for _, key := range keys {
@@ -85,13 +94,17 @@ func (r *rekeying) reseal(ctx context.Context, names []string) error {
 		reads[i] = s.onKey(name, commandWhenFullScript, "GET")
 	}
 	var writes []call
+	found := 0
 	var unreadable []error
 	for i, reply := range s.runAll(ctx, reads) {
 		sealed, err := textOf(reply)
 		if err != nil {
 			return err
 		}
-		if sealed == "" || s.keys.isCurrent(sealed) {
+		if sealed == "" {
+			continue
+		}
+		if found++; s.keys.isCurrent(sealed) {
 			continue
 		}
 		label, plain, err := s.keys.open(names[i], sealed)
@@ -110,14 +123,12 @@ func (r *rekeying) reseal(ctx context.Context, names []string) error {
 		resealed += n
 	}
 
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.scanned += len(names)
+	r.scanned += found
 	r.resealed += resealed
 	r.stale += len(writes)
 	r.unreadable += len(unreadable)
 	r.firstUnreadable = cmp.Or(r.firstUnreadable, cmp.Or(unreadable...))
-	if r.progress != nil && len(names) > 0 {
+	if r.progress != nil && found > 0 {
 		r.progress(r.scanned, r.resealed)
 	}
 	return nil

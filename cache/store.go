@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -54,6 +55,8 @@ type Store struct {
 	waitReplicas int
 	log          zerolog.Logger
 
+	// lanes holds a *lane for the address of each master.
+	lanes    sync.Map
 	monitor  monitor
 	failures atomic.Uint64
 }
@@ -80,7 +83,7 @@ func New(o Options) (*Store, error) {
 	return &Store{
 		client: client, keys: keys, prefix: o.KeyPrefix + ":",
 		timeout: o.Timeout, waitReplicas: o.WaitReplicas, log: o.Log,
-		monitor: monitor{turn: make(chan struct{}, 1)},
+		monitor: monitor{turn: make(chan struct{}, 1), marks: map[string]string{}},
 	}, nil
 }
 
