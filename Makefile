@@ -40,7 +40,8 @@ keystone: sandbox-command ## Run a Keystone for test runs to share, until Ctrl-C
 	@.sandbox/sandbox keystone
 
 sandbox-command:
-	go build -buildvcs=false -o .sandbox/sandbox ./sandbox
+	@echo "Building the sandbox."
+	@go build -buildvcs=false -o .sandbox/sandbox ./sandbox
 
 test: ## Run the unit and end-to-end tests with the race detector
 	@$(INSTALL) $(TEST_NEEDS)
@@ -55,7 +56,7 @@ lint: ## Run golangci-lint on every module and shellcheck on every script
 	done
 	shellcheck $(SCRIPTS)
 
-ci: test lint ## Run all that must pass before a merge
+ci: test lint demo ## Run all that must pass before a merge
 	go build ./...
 
 help: ## List the targets

@@ -128,6 +128,7 @@ install_from_debian() {
 		IFS=: read -r name package path <<<"$entry"
 		mapfile -t -O "${#packages[@]}" packages < <(libraries_of "$package")
 	done
+	mapfile -t packages < <(printf '%s\n' "${packages[@]}" | awk '!seen[$0]++')
 	say "installing ${packages[*]}"
 	hold_services
 	if ! log=$(apt_get install -y --no-install-recommends --no-upgrade "${packages[@]}" 2>&1); then
