@@ -27,6 +27,11 @@ type Options struct {
 	TrustedProxies []netip.Prefix
 	NativeFallback bool
 
+	// Consent turns the pages on. Their cookie is sealed with keys derived from
+	// CookieKeys: the first seals, and all open.
+	Consent    *oauth.Consent
+	CookieKeys [][]byte
+
 	// Log takes the audit events, whatever its level.
 	Log      zerolog.Logger
 	Observer Observer
@@ -49,11 +54,12 @@ type Proxy struct {
 	public   []endpoint
 	// prefixes are the paths before /v3 that are not sent on to Keystone.
 	prefixes []string
+	cookies  cookieSeal
 	echo     *echo.Echo
 	errorLog *log.Logger
 }
 
-// New fails only for a URL that does not parse.
+// New fails only for a URL that does not parse, or for pages without a key.
 func New(opts Options) (*Proxy, error) {
 	keystone, err := url.Parse(opts.KeystoneURL)
 	if err != nil {
@@ -69,6 +75,11 @@ func New(opts Options) (*Proxy, error) {
 		p.prefixes = append(p.prefixes, u.EscapedPath())
 	}
 	p.prefixes = append(p.prefixes, keystone.EscapedPath())
+	if opts.Consent != nil {
+		if p.cookies, err = newCookieSeal(opts.CookieKeys); err != nil {
+			return nil, err
+		}
+	}
 	p.echo = p.newRouter()
 	return p, nil
 }

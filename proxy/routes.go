@@ -26,6 +26,10 @@ const (
 	accessTokensPath = "/users/:user/OS-OAUTH1/access_tokens"
 	// referenceTokensPath is how the API reference spells accessTokensPath.
 	referenceTokensPath = "/OS-OAUTH1/users/:user/access_tokens"
+
+	pagesPath            = "/OS-OAUTH1/"
+	authorizePagePath    = pagesPath + "authorize"
+	applicationsPagePath = pagesPath + "applications"
 )
 
 // apiRoutes are all but POST /auth/tokens, which login picks from other logins by its body.
@@ -48,6 +52,15 @@ func apiRoutes() []route {
 	}
 }
 
+// pageRoutes exist only with Options.Consent. Each page's forms post to the page itself.
+func pageRoutes() []route {
+	methods := []string{http.MethodGet, http.MethodHead, http.MethodPost}
+	return []route{
+		{"authorize_page", methods, authorizePagePath, asPage((*visit).authorizePage)},
+		{"applications_page", methods, applicationsPagePath, asPage((*visit).applicationsPage)},
+	}
+}
+
 var (
 	errNoRoute     = oauth.Refusal(oauth.NotFound, "no_route", "The resource could not be found.")
 	errWrongMethod = oauth.Refusal(oauth.WrongMethod, "wrong_method", "The method is not allowed for the requested URL.")
@@ -64,7 +77,11 @@ func (p *Proxy) newRouter() *echo.Echo {
 		}
 		callOf(ctx).fail(err)
 	}
-	for _, r := range apiRoutes() {
+	routes := apiRoutes()
+	if p.opts.Consent != nil {
+		routes = append(routes, pageRoutes()...)
+	}
+	for _, r := range routes {
 		e.Match(r.methods, r.path, r.serve)
 		if rest, ok := strings.CutPrefix(r.path, accessTokensPath); ok {
 			e.Match(r.methods, referenceTokensPath+rest, r.serve)

@@ -29,6 +29,10 @@ func serve(ctx context.Context, in invocation) error {
 	defer client.Close()
 
 	service := oauth.NewService(store, client, serviceOptions(cfg, log))
+	var consent *oauth.Consent
+	if cfg.OAuth.ConsentPage {
+		consent = oauth.NewConsent(service, store, client)
+	}
 	observer := metrics.New(currentVersion(), store, client)
 	handler, err := proxy.New(proxy.Options{
 		Service:        service,
@@ -38,6 +42,8 @@ func serve(ctx context.Context, in invocation) error {
 		PublicURLs:     cfg.PublicURLs,
 		TrustedProxies: cfg.TrustedPrefixes(),
 		NativeFallback: cfg.OAuth.NativeFallback,
+		Consent:        consent,
+		CookieKeys:     cfg.Keys(),
 		Log:            log,
 		Observer:       observer,
 	})

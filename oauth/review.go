@@ -1,0 +1,57 @@
+package oauth
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+)
+
+// Grant is an access token as its user reviews it. It holds no secret.
+type Grant struct {
+	Delegation
+	// ExpiresAt is zero if it never expires.
+	ExpiresAt time.Time
+	Consumer  Consumer
+	Project   Project
+}
+
+// Review lists up to limit of a person's grants, newest first, after skipping
+// some. It also says how many there are in all.
+func (c *Consent) Review(ctx context.Context, p Person, skip, limit int) (grants []Grant, total int, err error) {
+	tokens, err := c.service.AccessTokens(ctx, p.caller, p.UserID(), Page{})
+	if err != nil || skip >= len(tokens) {
+		return nil, len(tokens), err
+	}
+	slices.SortStableFunc(tokens, func(a, b AccessToken) int { return b.GrantedAt.Compare(a.GrantedAt) })
+
+	// Names are a courtesy. Without them a person must still be able to revoke.
+	projects, _ := c.people.Projects(ctx, p.caller.token.ID)
+	consumers := map[string]Consumer{}
+	for _, t := range tokens[skip:min(skip+limit, len(tokens))] {
+		consumer, known := consumers[t.ConsumerID]
+		if !known {
+			consumer, err = c.service.store.Consumer(ctx, t.ConsumerID)
+			if errors.Is(err, ErrUnknown) {
+				continue // deleted just now, and its tokens with it
+			}
+			if err != nil {
+				return nil, 0, err
+			}
+			consumer.Secret = ""
+			consumers[t.ConsumerID] = consumer
+		}
+		project := Project{ID: t.ProjectID}
+		if i := slices.IndexFunc(projects, func(p Project) bool { return p.ID == t.ProjectID }); i >= 0 {
+			project = projects[i]
+		}
+		grants = append(grants, Grant{Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, Consumer: consumer, Project: project})
+	}
+	return grants, len(tokens), nil
+}
+
+// Revoke is Service.Revoke for one of the person's own access tokens.
+func (c *Consent) Revoke(ctx context.Context, p Person, accessTokenID string) (Delegation, error) {
+	t, err := c.service.Revoke(ctx, p.caller, p.UserID(), accessTokenID)
+	return t.Delegation, err
+}
