@@ -45,7 +45,7 @@ func (s *Store) run(ctx context.Context, c call) *redis.Cmd {
 		l.mu.Unlock()
 		reply := c.script.Run(ctx, s.client, c.keys, c.args...)
 		if batch := l.board(); batch != nil {
-			go s.shuttle(l, batch)
+			go s.shuttle(l, batch) //nolint:gosec // It serves other callers, under their deadlines.
 		}
 		return reply
 	}

@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 	"time"
 
@@ -48,7 +47,7 @@ func clientOptions(o Options) (*redis.UniversalOptions, error) {
 		// The parser's message may quote the password.
 		return nil, errors.New("the Redis URL is not of the form redis[s]://[user:password@]host:port/database")
 	}
-	const bufferSize = 8 << 10
+	const poolSize, bufferSize = 64, 8 << 10
 	u := &redis.UniversalOptions{
 		Addrs: append([]string{url.Addr}, o.Addresses...), DB: url.DB,
 		Username: url.Username, Password: url.Password,
@@ -59,7 +58,8 @@ func clientOptions(o Options) (*redis.UniversalOptions, error) {
 		// Repeats are for a connection that broke while idle. Every script may run twice.
 		MaxRetries: 2, MinRetryBackoff: 5 * time.Millisecond, MaxRetryBackoff: 50 * time.Millisecond, DialerRetries: 1,
 
-		PoolSize:       max(32, 10*runtime.GOMAXPROCS(0)),
+		// Most calls share a few connections, but each WAIT holds one.
+		PoolSize: poolSize, PipelinePoolSize: poolSize,
 		ReadBufferSize: bufferSize, WriteBufferSize: bufferSize,
 		PipelineReadBufferSize: bufferSize, PipelineWriteBufferSize: bufferSize,
 

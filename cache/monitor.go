@@ -3,7 +3,6 @@ package cache
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"strconv"
@@ -81,25 +80,24 @@ func (s *Store) watch(ctx context.Context) error {
 	return s.checkMarks(ctx)
 }
 
-// checkMarks looks at a random mark that it keeps on every master. A mark that
-// has changed means lost data, whichever replica of the proxy wrote the new one.
+// checkMarks looks at a mark on every master: the time at which it was first
+// seen empty. A later mark than before means lost data, whichever replica of the
+// proxy wrote it, and an earlier one a restored backup.
 // Unlike check, it fails on a full Redis, as requests do.
 func (s *Store) checkMarks(ctx context.Context) (failed error) {
 	masters, err := s.findMasters(ctx)
 	if err != nil {
 		return err
 	}
-	fresh := rand.Text()
+	fresh := fmt.Sprintf("%020d", time.Now().UnixMicro())
 	calls := make([]call, len(masters))
 	for i, m := range masters {
 		calls[i] = s.onKey(markName(m.shard), commandScript, "SET", fresh, "NX", "GET")
 	}
-	replies := s.runAll(ctx, calls)
-
 	s.monitor.mu.Lock()
 	defer s.monitor.mu.Unlock()
-	lost := false
-	for i, reply := range replies {
+	var lost, restored bool
+	for i, reply := range s.runAll(ctx, calls) {
 		mark, err := textOf(reply)
 		if err != nil {
 			failed = err
@@ -107,8 +105,11 @@ func (s *Store) checkMarks(ctx context.Context) (failed error) {
 		}
 		mark = cmp.Or(mark, fresh)
 		before, seen := s.monitor.marks[masters[i].shard]
-		lost = lost || seen && before != mark
+		lost, restored = lost || seen && mark > before, restored || seen && mark < before
 		s.monitor.marks[masters[i].shard] = mark
+	}
+	if restored {
+		s.log.Info().Msg("Redis holds an earlier store again, as after a restore")
 	}
 	if lost {
 		s.monitor.resets.Add(1)
@@ -156,15 +157,15 @@ func (s *Store) examine(ctx context.Context) (finding, error) {
 	if err != nil {
 		return finding{}, err
 	}
-	if unfit := checkFormat(format); unfit != nil {
-		return finding{unfit}, nil
+	if f := (finding{checkFormat(format)}); f.unfit != nil {
+		return f, nil
 	}
 	canary, err := s.readOrWrite(ctx, canaryName, s.keys.seal(canaryName, "", nil))
 	if err != nil {
 		return finding{}, err
 	}
-	if unfit := s.checkCanary(canary); unfit != nil || format != "" {
-		return finding{unfit}, nil
+	if f := (finding{s.checkCanary(canary)}); f.unfit != nil || format != "" {
+		return f, nil
 	}
 	if format, err = s.readOrWrite(ctx, formatName, []byte(strconv.Itoa(formatVersion))); err != nil {
 		return finding{}, err

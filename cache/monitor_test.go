@@ -108,6 +108,12 @@ func TestEveryReplicaNoticesThatAMasterCameBackEmpty(t *testing.T) {
 		const dropAll = `for _, key in ipairs(redis.call('KEYS', ARGV[1])) do redis.call('DEL', key) end return 1`
 		master, err := (&Store{client: b.admin}).masterOf(b.ctx, b.prefix+kindAccess.name(access.ID))
 		ok(t, err)
+		backup := map[string]string{}
+		for _, name := range b.names() {
+			if strings.HasSuffix(name, ":mark") {
+				backup[name] = b.get(name)
+			}
+		}
 		ok(t, master.Eval(b.ctx, dropAll, nil, b.prefix+"*").Err())
 
 		for _, r := range replicas {
@@ -118,6 +124,13 @@ func TestEveryReplicaNoticesThatAMasterCameBackEmpty(t *testing.T) {
 		}
 		same(t, b.payAll(b.in(1000*time.Hour)), nil)
 		b.delegate(b.consumer(), "user")
+
+		for name, value := range backup {
+			b.put(name, value)
+		}
+		ok(t, b.watch(b.ctx))
+		same(t, b.logged.count("as after a restore"), 1)
+		same(t, b.Health().Resets, 1)
 	})
 }
 

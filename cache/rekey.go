@@ -21,6 +21,9 @@ const (
 // and run again. It calls progress, which may be nil, with running totals.
 func (s *Store) Rekey(ctx context.Context, progress func(scanned, resealed int)) error {
 	r := rekeying{store: s, progress: progress}
+	if err := s.demandStore(ctx); err != nil {
+		return err
+	}
 	for range maxRekeyPasses {
 		if err := r.pass(ctx); err != nil {
 			return err
@@ -36,6 +39,19 @@ func (s *Store) Rekey(ctx context.Context, progress func(scanned, resealed int))
 		}
 	}
 	return errors.New("records sealed with an old key keep appearing: put the new key first in encryption_keys on every replica, then run rekey again")
+}
+
+// demandStore keeps a wrong URL or prefix from passing for a finished rekey.
+func (s *Store) demandStore(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	switch format, err := textOf(s.run(ctx, s.onKey(formatName, commandWhenFullScript, "GET"))); {
+	case err != nil:
+		return fmt.Errorf("redis: %w", err)
+	case format == "":
+		return fmt.Errorf("there is no store under the prefix %q: check redis.url and redis.key_prefix", s.prefix)
+	}
+	return nil
 }
 
 type rekeying struct {
@@ -96,8 +112,9 @@ func (r *rekeying) reseal(ctx context.Context, names []string) error {
 	var writes []call
 	found := 0
 	var unreadable []error
-	for i, reply := range s.runAll(ctx, reads) {
-		sealed, err := textOf(reply)
+	replies := s.runAll(ctx, reads)
+	for i, name := range names {
+		sealed, err := textOf(replies[i])
 		if err != nil {
 			return err
 		}
@@ -107,12 +124,12 @@ func (r *rekeying) reseal(ctx context.Context, names []string) error {
 		if found++; s.keys.isCurrent(sealed) {
 			continue
 		}
-		label, plain, err := s.keys.open(names[i], sealed)
+		label, plain, err := s.keys.open(name, sealed)
 		if err != nil {
 			unreadable = append(unreadable, err)
 			continue
 		}
-		writes = append(writes, s.onKey(names[i], resealScript, sealed, s.keys.seal(names[i], label, plain)))
+		writes = append(writes, s.onKey(name, resealScript, sealed, s.keys.seal(name, label, plain)))
 	}
 	resealed := 0
 	for _, reply := range s.runAll(ctx, writes) {

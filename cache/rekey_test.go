@@ -127,3 +127,10 @@ func TestRekeyKeepsTheOldKeyNecessaryWhileItCannotFinish(t *testing.T) {
 		same(t, b.get(canaryName), canary)
 	})
 }
+
+func TestRekeyOfTheWrongPlaceIsNoSuccess(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		outage(t, b.Rekey(b.ctx, nil))
+		same(t, b.names(), nil)
+	})
+}

@@ -29,7 +29,8 @@ func TestTheFirstKeySealsAndAllOpen(t *testing.T) {
 
 func TestSealingTwiceGivesDifferentValues(t *testing.T) {
 	ring := ringOf(t, oldKey)
-	same(t, string(ring.seal("name", "", nil)) == string(ring.seal("name", "", nil)), false)
+	first, second := ring.seal("name", "", nil), ring.seal("name", "", nil)
+	same(t, string(first) == string(second), false)
 }
 
 func TestAValueOpensOnlyUnchangedAndUnderItsName(t *testing.T) {
