@@ -77,11 +77,12 @@ func (p *Proxy) newRouter() *echo.Echo {
 		}
 		callOf(ctx).fail(err)
 	}
-	routes := apiRoutes()
 	if p.opts.Consent != nil {
-		routes = append(routes, pageRoutes()...)
+		for _, r := range pageRoutes() {
+			e.Match(r.methods, r.path, r.servePage)
+		}
 	}
-	for _, r := range routes {
+	for _, r := range apiRoutes() {
 		e.Match(r.methods, r.path, r.serve)
 		if rest, ok := strings.CutPrefix(r.path, accessTokensPath); ok {
 			e.Match(r.methods, referenceTokensPath+rest, r.serve)
@@ -105,11 +106,21 @@ func (r route) serve(ctx echo.Context) error {
 	}
 	c := callOf(ctx)
 	c.route, c.params = r.name, ctx
+	// Like Keystone, it refuses an oversized body even where none is read.
+	if err := c.readBody(); err != nil {
+		return err
+	}
 	err := r.handle(c)
 	if c.mayFallBack(err) && c.userID != "" {
 		return c.fallBack(r)
 	}
 	return err
+}
+
+func (r route) servePage(ctx echo.Context) error {
+	c := callOf(ctx)
+	c.route = r.name
+	return r.handle(c)
 }
 
 // asUser makes a handler for a route that needs a Keystone token.
