@@ -35,7 +35,7 @@ var errBreakerOpen = fmt.Errorf("the circuit breaker is open: %w", oauth.ErrNotS
 // failed request only raises a suspicion, and what the breaker counts are the
 // probes that follow: requests of our own for Keystone's version document.
 type transport struct {
-	pool    *http.Transport
+	pool    *readPool
 	breaker *gobreaker.CircuitBreaker[struct{}]
 	// tripped mirrors the breaker, whose lock is too dear for every request.
 	tripped atomic.Bool
@@ -48,7 +48,7 @@ type transport struct {
 }
 
 func newTransport(opts Options) *transport {
-	t := &transport{pool: newPool(opts), probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
+	t := &transport{pool: &readPool{Transport: newPool(opts)}, probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
 	t.closed, t.stop = context.WithCancel(context.Background())
 	t.breaker = gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
 		Timeout:     openTime,

@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"slices"
+
 	"github.com/rs/zerolog"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -38,7 +40,25 @@ func (c *call) auditApproval(a oauth.Approval) {
 	c.auditDelegation("authorized", a.Delegation).Strs("roles", roles).Send()
 }
 
+// knownConsumerReasons are the refusals that come after the store has found the consumer.
+var knownConsumerReasons = []string{
+	"bad_signature", "bad_body_hash", "unknown_token", "foreign_token", "replay", "rate_limit", "pending_limit",
+	"expired", "ended", "not_authorized", "wrong_verifier", "trust_gone", "trust_suspended",
+}
+
+// doubtConsumer cuts short an id that is only claimed: a client that has mixed
+// up key and secret sends its secret in that place.
+func (c *call) doubtConsumer() {
+	const shown = 8
+	if len(c.consumerID) > shown {
+		c.consumerID = c.consumerID[:shown] + "..."
+	}
+}
+
 func (c *call) auditRefusal(refusal *oauth.Error, status int) {
+	if c.native || !slices.Contains(knownConsumerReasons, refusal.Reason) {
+		c.doubtConsumer()
+	}
 	c.opts.Observer.Refusal(refusal.Reason)
 	c.audit("refused").Int("status", status).Str("reason", refusal.Reason).Err(refusal.Cause).Send()
 }

@@ -51,6 +51,7 @@ func (c *call) fallBackSigned(r oauth.SignedRequest, unknown error) error {
 		return unknown
 	}
 	c.req.Header.Set("Authorization", header)
+	c.native = true
 	release, err := c.service.HoldNonce(c.ctx(), r)
 	if err != nil {
 		return err
@@ -100,6 +101,8 @@ func (c *call) forwardNative(review review) error {
 		}
 		if resp.StatusCode < http.StatusBadRequest {
 			c.opts.Observer.Fallback(c.route)
+		} else {
+			c.doubtConsumer()
 		}
 		c.audit("native_fallback").Int("status", resp.StatusCode).
 			Str("keystone_request_id", resp.Header.Get("X-Openstack-Request-Id")).Send()

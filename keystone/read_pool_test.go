@@ -1,0 +1,138 @@
+package keystone
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+const wireOK = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
+
+// wireServer writes what answer returns for the nth request, counted from 1, and
+// closes the connection if that is "".
+type wireServer struct {
+	pool               *readPool
+	url                string
+	accepted, requests atomic.Int32
+}
+
+func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) string) *wireServer {
+	t.Helper()
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := &wireServer{pool: &readPool{Transport: newPool(Options{Timeout: timeout})}, url: "http://" + listener.Addr().String()}
+	s.pool.IdleConnTimeout = time.Hour
+	t.Cleanup(func() {
+		_ = listener.Close()
+		s.pool.CloseIdleConnections()
+	})
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			s.accepted.Add(1)
+			go func() {
+				defer conn.Close()
+				for reader := bufio.NewReader(conn); ; {
+					if _, err := http.ReadRequest(reader); err != nil {
+						return
+					}
+					if n, _ := io.WriteString(conn, answer(s.requests.Add(1))); n == 0 {
+						return
+					}
+				}
+			}()
+		}
+	}()
+	return s
+}
+
+// get reads at most limit bytes of the answer.
+func (s *wireServer) get(ctx context.Context, limit int64) (string, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
+	if err != nil {
+		return "", err
+	}
+	resp, err := s.pool.RoundTrip(req)
+	if err != nil {
+		return "", err
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(resp.Body, limit))
+	return fmt.Sprintf("%d %s", resp.StatusCode, body), err
+}
+
+func TestAConnectionServesAgainOnlyAfterOneWholeAnswer(t *testing.T) {
+	for name, c := range map[string]struct {
+		first       string
+		read        int64
+		connections int32
+	}{
+		"whole":           {wireOK, 99, 1},
+		"chunked":         {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n", 99, 1},
+		"after a hint":    {"HTTP/1.1 103 Early Hints\r\n\r\n" + wireOK, 99, 1},
+		"told to close":   {"HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 2\r\n\r\nok", 99, 2},
+		"not all read":    {"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nok", 2, 2},
+		"a second answer": {wireOK + "HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\nstray", 99, 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := startWireServer(t, time.Minute, func(n int32) string { return []string{c.first, wireOK}[n-1] })
+			for _, limit := range []int64{c.read, 99} {
+				if got, err := s.get(t.Context(), limit); got != "200 ok" || err != nil {
+					t.Fatalf("got %q, %v", got, err)
+				}
+			}
+			if got := s.accepted.Load(); got != c.connections {
+				t.Errorf("%d connections, want %d", got, c.connections)
+			}
+		})
+	}
+}
+
+func TestAReadIsRepeatedOnceWhenAnOldConnectionCloses(t *testing.T) {
+	for _, farewell := range []string{"", "HTTP/1.1 408 Request Timeout\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"} {
+		s := startWireServer(t, time.Minute, func(n int32) string { return []string{wireOK, farewell, wireOK, "", ""}[n-1] })
+		for range 2 {
+			if got, err := s.get(t.Context(), 99); got != "200 ok" || err != nil {
+				t.Fatalf("got %q, %v", got, err)
+			}
+		}
+		if _, err := s.get(t.Context(), 99); err == nil || s.requests.Load() != 5 {
+			t.Errorf("after %d requests: %v", s.requests.Load(), err)
+		}
+	}
+}
+
+func TestAReadEndsWithItsContextOrItsTimeOut(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	hang := func(int32) string {
+		cancel()
+		<-t.Context().Done()
+		return ""
+	}
+	if _, err := startWireServer(t, time.Hour, hang).get(ctx, 99); !errors.Is(err, context.Canceled) {
+		t.Errorf("cancelled: %v", err)
+	}
+	s := startWireServer(t, 300*time.Millisecond, hang)
+	if _, err := s.get(t.Context(), 99); !errors.Is(err, os.ErrDeadlineExceeded) && !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("hung: %v", err)
+	}
+}
+
+func TestAnEndlessHeaderIsAnError(t *testing.T) {
+	s := startWireServer(t, time.Minute, func(int32) string {
+		return "HTTP/1.1 200 OK\r\nX: " + strings.Repeat("x", 2*maxAnswerHeader) + "\r\nContent-Length: 0\r\n\r\n"
+	})
+	if got, err := s.get(t.Context(), 99); err == nil {
+		t.Errorf("got %q", got)
+	}
+}

@@ -1,0 +1,68 @@
+package oauth
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+)
+
+const rememberedCredentials = 4096
+
+// knownCredentials spares a Store the reading of consumers' secrets and access
+// tokens, which never change. It cannot keep one alive: the step that spends a
+// request's nonce checks in the store that they still exist.
+type knownCredentials struct {
+	Store
+	memory *lru.Cache[credentialsKey, Credentials]
+}
+
+type credentialsKey struct{ consumerID, tokenID string }
+
+func rememberCredentials(store Store) knownCredentials {
+	memory, _ := lru.New[credentialsKey, Credentials](rememberedCredentials) // the size is positive
+	return knownCredentials{store, memory}
+}
+
+// Credentials returns only the id and the secret of a consumer. The rest can change.
+func (k knownCredentials) Credentials(ctx context.Context, consumerID, tokenID string) (Credentials, error) {
+	if creds, ok := k.memory.Get(credentialsKey{consumerID, tokenID}); ok {
+		return creds, nil
+	}
+	creds, err := k.Store.Credentials(ctx, consumerID, tokenID)
+	if err != nil || creds.Consumer == nil {
+		return creds, err
+	}
+	// The ids are copied, since the caller's may be slices of a large request.
+	key := credentialsKey{consumerID: strings.Clone(consumerID)}
+	creds.Consumer = &Consumer{ID: key.consumerID, Secret: creds.Consumer.Secret}
+	if t := creds.AccessToken; t != nil && t.ConsumerID == consumerID {
+		t.ID = strings.Clone(t.ID)
+		key.tokenID = t.ID
+	}
+	if key.tokenID == tokenID {
+		k.memory.Add(key, creds)
+	}
+	return creds, nil
+}
+
+func (k knownCredentials) AddRequestToken(ctx context.Context, n Nonce, t RequestToken, now time.Time, maxPending int) error {
+	err := k.Store.AddRequestToken(ctx, n, t, now, maxPending)
+	return k.forgetIfEnded(err, credentialsKey{consumerID: n.ConsumerID}, "unknown_consumer")
+}
+
+func (k knownCredentials) UseAccessToken(ctx context.Context, n Nonce, id string) (*Token, error) {
+	shared, err := k.Store.UseAccessToken(ctx, n, id)
+	return shared, k.forgetIfEnded(err, credentialsKey{n.ConsumerID, id}, "unknown_token")
+}
+
+// forgetIfEnded answers as a replica would that had never known the credentials.
+func (k knownCredentials) forgetIfEnded(err error, key credentialsKey, reason string) error {
+	if !errors.Is(err, ErrEnded) {
+		return err
+	}
+	k.memory.Remove(key)
+	return errBadCredentials(reason, nil)
+}
