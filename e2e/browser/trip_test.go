@@ -1,0 +1,136 @@
+//go:build e2e
+
+package browser
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+)
+
+func TestAPersonApprovesTheExampleAndLaterRevokesIt(t *testing.T) {
+	parallel(t)
+	e := newCloud(t)
+	user := e.User("admin")
+	app, b := startExample(e, "Nightly backups", user.ProjectID), newTab(t)
+
+	b.open(app)
+	b.press("Connect")
+	b.signIn(user)
+	b.shows("Nightly backups", user.Name, user.ProjectID, "1 day", "You will be sent to "+app)
+	harness.Equal(t, "offered", b.texts(".choice bdi"), []string{"admin", "member", "reader"})
+	harness.Equal(t, "ticked", b.texts(".choice:has(:checked) bdi"), []string{"member", "reader"})
+	harness.Equal(t, "cookies that a script sees", evaluate[string](b, "document.cookie"), "")
+
+	b.do(chromedp.Click(chromedp.CSS(".choice:has(:checked)")))
+	b.press("Approve")
+	harness.Equal(t, "address", b.address(), app+"/")
+	harness.Equal(t, "referrer", evaluate[string](b, "document.referrer"), "")
+	b.shows("Acting as " + user.Name + " on the project " + user.Name)
+	harness.Equal(t, "roles of the application's token", b.texts("#roles li"), []string{"reader"})
+
+	b.open(applications(e))
+	b.shows("Nightly backups", user.Name, "reader", "Granted", "Expires")
+	b.press("Revoke")
+	b.shows("Revoked", "No application can act for you")
+	harness.Eventually(t, "the trust is deleted", func() bool { return len(e.Trusts(user.ID)) == 0 })
+	b.press("Sign out")
+	b.shows("Sign in to see")
+	b.open(app)
+	b.shows("revoked or has expired")
+}
+
+func TestDenyEndsTheRequestAndTellsTheExample(t *testing.T) {
+	parallel(t)
+	e := newCloud(t)
+	user := e.User()
+	b := newTab(t)
+	b.open(startExample(e, "Unwanted", user.ProjectID))
+	b.press("Connect")
+	b.signIn(user)
+	request := b.address()
+
+	b.press("Deny")
+	b.shows("You denied this request")
+	b.press("Return to")
+	b.shows("you denied the request")
+
+	other := newTab(t)
+	harness.Equal(t, "status of the link", other.open(request), http.StatusNotFound)
+	other.shows("already used")
+	harness.Equal(t, "trusts", len(e.Trusts(user.ID)), 0)
+}
+
+func TestForOOBThePersonCarriesTheVerifierOver(t *testing.T) {
+	parallel(t)
+	e := newCloud(t)
+	user := e.User()
+	app, b := newTab(t), newTab(t)
+	app.open(startExample(e, "A command-line tool", user.ProjectID, "-oob"))
+	app.press("Connect")
+
+	b.open(evaluate[string](app, `document.querySelector("a").href`))
+	b.do(chromedp.Click(control("Single sign-on")))
+	b.fill("#token", user.Token)
+	b.press("Sign in with the token")
+	b.shows("You will get a code")
+	b.press("Approve")
+
+	app.fill("input", b.texts("#verifier")[0])
+	app.press("Finish")
+	app.shows("Acting as " + user.Name)
+}
+
+func TestATOTPUserApprovesByKeyboardAlone(t *testing.T) {
+	parallel(t)
+	e := newCloud(t)
+	user := e.User()
+	code := e.RequireTOTP(user)
+	b := newTab(t)
+	b.open(startExample(e, "Careful", user.ProjectID))
+	b.press("Connect")
+	typeAndEnter := func(keys string) int {
+		t.Helper()
+		harness.Eventually(t, "a field has the focus", func() bool { return evaluate[bool](b, `document.activeElement.matches("input")`) })
+		return b.load(chromedp.KeyEvent(keys + kb.Enter))
+	}
+
+	typeAndEnter(user.Name + kb.Tab + kb.Tab + user.Password)
+	b.shows("Enter your code")
+	harness.Equal(t, "status of a wrong code", typeAndEnter("12345"), http.StatusUnauthorized)
+	b.shows("The code is wrong")
+	typeAndEnter(code())
+
+	// Past the two roles to Approve.
+	b.load(chromedp.KeyEvent(strings.Repeat(kb.Tab, 3) + kb.Enter))
+	b.shows("Acting as " + user.Name)
+	harness.Equal(t, "roles", slices.Sorted(slices.Values(b.texts("#roles li"))), []string{"member", "reader"})
+}
+
+func TestADoubleClickOnApproveConnectsTheExampleOnce(t *testing.T) {
+	parallel(t)
+	e := newCloud(t)
+	user := e.User()
+	app, b := startExample(e, "Eager", user.ProjectID), newTab(t)
+	b.open(app)
+	b.press("Connect")
+	b.signIn(user)
+
+	// The paused proxy keeps the first click from finishing before the second.
+	e.Proxy.Pause()
+	resume := time.AfterFunc(time.Second, e.Proxy.Resume)
+	defer resume.Stop()
+	evaluate[bool](b, `{ const approve = `+string(control("Approve"))+`; setTimeout(() => { approve.click(); setTimeout(() => approve.click(), 150) }); true }`)
+	harness.Eventually(t, "the example shows the account", func() bool {
+		text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string]("document.body.innerText")) // it fails between two pages
+		return strings.Contains(text, "Acting as "+user.Name)
+	})
+	harness.Eventually(t, "one trust is left", func() bool { return len(e.Trusts(user.ID)) == 1 })
+}
