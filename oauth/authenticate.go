@@ -72,10 +72,8 @@ func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (T
 	if err != nil {
 		return Token{}, err
 	}
-	// The note only turns a later 403 into a 404, so the caller does not wait for it.
-	s.notes.Go(func() {
-		_ = s.store.NoteMinted(context.WithoutCancel(ctx), fingerprint(token.ID), token.ExpiresAt().Sub(s.now()))
-	})
+	// The note only improves a later refusal, so the token is good without it.
+	_ = s.store.NoteMinted(ctx, fingerprint(token.ID), token.ExpiresAt().Sub(s.now()))
 	return token, nil
 }
 

@@ -2,7 +2,6 @@ package oauth
 
 import (
 	"crypto/sha256"
-	"sync"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -43,8 +42,7 @@ type Service struct {
 	// delegated maps the delegated tokens seen here to their access tokens.
 	delegated *lru.Cache[Fingerprint, string]
 
-	wake  chan struct{}
-	notes sync.WaitGroup
+	wake chan struct{}
 }
 
 // NewService makes a Service. Its background work needs a call of Run.

@@ -20,7 +20,6 @@ const (
 // to Keystone at a time, so that no backlog can flood it, and shares the work
 // with all other replicas through the store.
 func (s *Service) Run(ctx context.Context) {
-	defer s.notes.Wait()
 	var trusteeSaved time.Time
 	failing := false
 	for ctx.Err() == nil {
