@@ -112,6 +112,8 @@ const scriptedMark = "X-Scripted"
 func behindScript(t *testing.T, script http.HandlerFunc) *harness.Env {
 	t.Helper()
 	keystone := httputil.NewSingleHostReverseProxy(harness.Must(url.Parse(harness.Keystone(t).URL))(t))
+	// The proxy may be killed in the middle of a call of its own, which is not worth a line of output.
+	keystone.ErrorHandler = func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) }
 	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get(scriptedMark) == "" {
 			keystone.ServeHTTP(w, r)
