@@ -1,6 +1,7 @@
 package keystone
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -23,11 +24,24 @@ func (c *Client) Validate(ctx context.Context, caller, subject oauth.Secret, o o
 	return token, tokenVerdict(err)
 }
 
-// ValidateAsService implements oauth.Keystone.
+var errServiceBlind = &oauth.Error{
+	Kind: oauth.Unavailable, Reason: "service_policy", Message: "The OAuth service cannot validate tokens.",
+	Cause: errors.New("the policy identity:validate_token must let the service user validate its own tokens"),
+}
+
+// ValidateAsService implements oauth.Keystone. ErrTokenHidden lets a token past
+// the guards, so it is returned only if policy shows the service user its own.
 func (c *Client) ValidateAsService(ctx context.Context, subject oauth.Secret, o oauth.ValidateOptions) (token oauth.Token, err error) {
 	err = c.asService(ctx, unauthorized, func(service oauth.Secret) error {
 		token, err = c.show(ctx, service, subject, o)
-		return err
+		if !errors.Is(tokenVerdict(err), oauth.ErrTokenHidden) {
+			return err
+		}
+		_, own := c.show(ctx, service, service, oauth.ValidateOptions{})
+		if errors.Is(tokenVerdict(own), oauth.ErrTokenHidden) {
+			return errServiceBlind
+		}
+		return cmp.Or(own, err)
 	})
 	return token, tokenVerdict(err)
 }

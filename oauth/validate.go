@@ -77,16 +77,17 @@ func (s *Service) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedTok
 // ReviewForbidden takes Keystone's 403. Keystone counts a trust token as the
 // service user's, and so keeps it from itself and from the user it acts as.
 func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*DelegatedToken, error) {
+	if s.ordinary.Contains(exactHash(v.Subject)) {
+		return nil, nil //nolint:nilnil // Keystone's answer stands
+	}
 	token, err := s.keystone.ValidateAsService(ctx, sendable(v.Subject), v.ValidateOptions)
 	switch {
 	case errors.Is(err, ErrTokenSuspended):
 		return nil, s.reviewSuspended(ctx, v.Subject)
-	case isOutage(err) && s.delegated.Contains(fingerprint(v.Subject)):
+	case isOutage(err) && s.wasMinted(ctx, v.Subject):
 		return nil, err
-	case isOutage(err):
-		return nil, s.unlessOrdinary(ctx, v.Subject, err)
 	case err != nil:
-		return nil, nil //nolint:nilerr,nilnil // not one of ours, so Keystone's answer stands
+		return nil, nil //nolint:nilerr,nilnil // not known as ours, so Keystone's answer stands
 	}
 	token.ID = v.Subject
 	delegated, err := s.ReviewValid(ctx, v, token)
@@ -99,23 +100,12 @@ func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*Delegated
 	return delegated, nil
 }
 
-// unlessOrdinary returns the outage, unless the token can be told to be ordinary without it.
-func (s *Service) unlessOrdinary(ctx context.Context, id Secret, outage error) error {
-	if token, err := s.recognize(ctx, id); token == nil && !isOutage(err) {
-		return nil
-	}
-	return outage
-}
-
 // reviewSuspended turns the 403 for a suspended delegation into the 404 that
 // keystonemiddleware reads as "invalid". Keystone does not say whose trust it
 // was, so this goes by the fingerprint; a miss leaves the refusal as it is.
 func (s *Service) reviewSuspended(ctx context.Context, id Secret) error {
-	f := fingerprint(id)
-	if !s.delegated.Contains(f) {
-		if minted, _ := s.store.WasMinted(ctx, f); !minted {
-			return nil
-		}
+	if !s.wasMinted(ctx, id) {
+		return nil
 	}
 	return &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
 }
@@ -143,6 +133,8 @@ func (s *Service) actsAs(ctx context.Context, id Secret, userID string) (bool, e
 func (s *Service) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedToken, revoked bool, _ error) {
 	token, err := s.recognize(ctx, v.Subject)
 	switch {
+	case errors.Is(err, errUndecided) && !s.wasMinted(ctx, v.Subject):
+		return nil, false, nil
 	case isOutage(err):
 		return nil, false, err
 	case token == nil:

@@ -49,6 +49,10 @@ func (c *call) guardAssertion() error {
 // An invalid one goes on too, for Keystone's own refusal, but cannot succeed.
 func (c *call) guardBodyTokens(tokens []gjson.Result) error {
 	var review review
+	if c.asksForTrust() {
+		c.askForPlainAnswer()
+		review = c.screenLogin
+	}
 	for _, token := range tokens {
 		if token.Type != gjson.String {
 			continue
@@ -61,6 +65,23 @@ func (c *call) guardBodyTokens(tokens []gjson.Result) error {
 		}
 	}
 	return c.forward(review)
+}
+
+func (c *call) asksForTrust() bool {
+	document, err := parseJSON(c.body)
+	return err == nil && member(document, "auth", "scope", "OS-TRUST:trust").Exists()
+}
+
+func (c *call) screenLogin(resp *http.Response) error {
+	if resp.StatusCode != http.StatusCreated {
+		return nil
+	}
+	body, err := readAnswer(resp)
+	if err != nil {
+		return err
+	}
+	replaceBody(resp, body)
+	return c.service.ScreenLogin(c.ctx(), oauth.Token{JSON: body})
 }
 
 func withholdSuccess(resp *http.Response) error {

@@ -32,12 +32,7 @@ func (c *call) validateToken(head bool) error {
 	if own != nil {
 		return c.sendToken(http.StatusOK, *own, v.Catalog)
 	}
-	// Each of these could keep the token's JSON from the review.
-	for name := range c.req.Header {
-		if plain := dashed(name); plain == "Accept-Encoding" || plain == "Range" || strings.HasPrefix(plain, "If-") {
-			delete(c.req.Header, name)
-		}
-	}
+	c.askForPlainAnswer()
 	return c.forward(func(resp *http.Response) error {
 		delegated, err := c.reviewValidation(v, resp, head)
 		if err != nil {
@@ -116,6 +111,15 @@ func (c *call) readValidation() (v oauth.Validation, err error) {
 		v.AllowExpired = slices.Contains([]string{"1", "t", "true", "on", "y", "yes"}, strings.ToLower(strings.TrimSpace(query.Get("allow_expired"))))
 	}
 	return v, nil
+}
+
+// askForPlainAnswer drops the headers that could keep a token's JSON from a review.
+func (c *call) askForPlainAnswer() {
+	for name := range c.req.Header {
+		if plain := dashed(name); plain == "Accept-Encoding" || plain == "Range" || strings.HasPrefix(plain, "If-") {
+			delete(c.req.Header, name)
+		}
+	}
 }
 
 // readAnswer returns JSON or an outage: what cannot be read is not passed on.
