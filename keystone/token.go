@@ -10,6 +10,7 @@ import (
 
 	"github.com/gophercloud/gophercloud/v2"
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/tokens"
+	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/trusts"
 	"github.com/tidwall/gjson"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -66,6 +67,12 @@ func (c *Client) Mint(ctx context.Context, trustID string, catalog bool) (token 
 	}
 	err = c.asService(ctx, doubtful, func(service oauth.Secret) error {
 		token, err = c.issue(ctx, tokens.AuthOptions{TokenID: service.Reveal(), Scope: tokens.Scope{TrustID: trustID}}, catalog)
+		if unauthorized(refusalOf(err)) {
+			// A trust that is gone and a disabled project read alike here.
+			if read := trusts.Get(ctx, c.as(service), trustID).Err; refusalOf(read).trustGone(trustID) {
+				return read
+			}
+		}
 		return err
 	})
 	switch r := refusalOf(err); {

@@ -134,6 +134,9 @@ func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
 		switch token, err = s.recognize(ctx, id); {
 		case errors.Is(err, ErrBadCaller), isOutage(err) && !errors.Is(err, errUndecided):
 			return err
+		case !isOutage(err) && err != nil && s.wasMinted(ctx, id):
+			// Keystone would say 403 or 404, and a client logs in again only on 401.
+			return ErrBadCaller
 		case token == nil:
 			return nil
 		}

@@ -55,7 +55,7 @@ func errNoDelegation(v Validation, reason string, cause error) *Error {
 
 // ReviewUnseen takes Keystone's yes to a HEAD, which does not show the token.
 func (s *Service) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	if s.ordinary.Contains(exactHash(v.Subject)) {
+	if len(v.Subject) < shortestMinted || s.ordinary.Contains(exactHash(v.Subject)) {
 		return nil, nil //nolint:nilnil // Keystone's answer stands
 	}
 	token, err := s.keystone.Validate(ctx, sendable(v.Caller), sendable(v.Subject), v.ValidateOptions)

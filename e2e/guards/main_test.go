@@ -1,0 +1,73 @@
+//go:build e2e
+
+package guards
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+func get(token, path string) sandbox.Request {
+	return sandbox.Request{Method: http.MethodGet, Path: path, Token: token}
+}
+
+func post(token, path, body string) sandbox.Request {
+	return sandbox.Request{Method: http.MethodPost, Path: path, Token: token, Body: body}
+}
+
+func withMethod(method string, r sandbox.Request) sandbox.Request {
+	r.Method = method
+	return r
+}
+
+func withQuery(query string, r sandbox.Request) sandbox.Request {
+	r.Path += "?" + query
+	return r
+}
+
+// check and revoke are the HEAD and the DELETE beside sandbox.Validate.
+func check(caller, subject string) sandbox.Request {
+	return withMethod(http.MethodHead, sandbox.Validate(caller, subject))
+}
+
+func revoke(caller, subject string) sandbox.Request {
+	return withMethod(http.MethodDelete, sandbox.Validate(caller, subject))
+}
+
+// use is a call that any valid token may make, and that the proxy passes through.
+func use(token string) sandbox.Request { return get(token, "/v3/auth/projects") }
+
+func rescope(token, scope string) sandbox.Request {
+	return post("", sandbox.TokensPath, `{"auth":{"identity":{"methods":["token"],"token":{"id":`+sandbox.Quote(token)+`}},"scope":`+scope+`}}`)
+}
+
+// statusInKeystone is that of the token's validation, past the proxy.
+func statusInKeystone(e *harness.Env, token string) int {
+	e.T.Helper()
+	return e.Direct().Do(sandbox.Validate(e.Admin.Token, token)).Status
+}
+
+// refusedByProxy shows that a refusal is the proxy's own, and not Keystone's, by its audit event.
+func refusedByProxy(e *harness.Env, resp *sandbox.Response, status int, reason string) {
+	e.T.Helper()
+	if resp.Status != status {
+		e.T.Errorf("want %d, got %s", status, resp)
+		return
+	}
+	id := resp.Header.Get("X-Openstack-Request-Id")
+	for line := range strings.Lines(e.Proxy.Log()) {
+		if id != "" && strings.Contains(line, id) && gjson.Get(line, "audit").Str == "refused" {
+			harness.Equal(e.T, "the audited reason", gjson.Get(line, "reason").Str, reason)
+			return
+		}
+	}
+	e.T.Errorf("the proxy has no audit event for %s", resp)
+}
