@@ -21,6 +21,10 @@ const (
 	// that a request which cannot be repeated rarely meets a closing one.
 	idleTime = 4 * time.Second
 
+	// longWait makes a cancelled request suspicious: where every client gives up
+	// before the time-out, nothing else shows that Keystone hangs.
+	longWait = time.Second
+
 	maxProbeTime   = 10 * time.Second
 	probePause     = 100 * time.Millisecond
 	failuresToOpen = 3
@@ -108,8 +112,12 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		}
 		return nil, errBreakerOpen
 	}
+	start := time.Now()
 	resp, err := t.pool.RoundTrip(req)
-	if err == nil && !isGatewayError(resp.StatusCode) || errors.Is(req.Context().Err(), context.Canceled) {
+	if err == nil && !isGatewayError(resp.StatusCode) {
+		return resp, nil
+	}
+	if errors.Is(req.Context().Err(), context.Canceled) && time.Since(start) < longWait {
 		return resp, err
 	}
 	if t.probing.CompareAndSwap(false, true) {

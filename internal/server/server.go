@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"log"
 	"net"
@@ -12,12 +11,14 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
-	"golang.org/x/net/netutil"
 
 	"github.com/oauthproxy/oauth-proxy/internal/config"
 )
 
-const maxHeaderBytes = 64 << 10
+const (
+	maxHeaderBytes      = 64 << 10
+	maxAdminConnections = 256
+)
 
 // Server is the public and the admin listener.
 type Server struct {
@@ -31,76 +32,98 @@ type Server struct {
 
 // Run serves until ctx ends, and then drains.
 func (s *Server) Run(ctx context.Context) error {
-	public, err := s.listenPublic(ctx)
+	tlsConfig, err := s.Config.TLS.Load()
+	if err != nil {
+		return err
+	}
+	public, err := s.listen(ctx, "listen", s.Config.Listen, s.Config.HTTP.MaxConnections)
 	if err != nil {
 		return err
 	}
 	defer public.Close()
-	admin, err := listen(ctx, "admin_listen", s.Config.AdminListen)
+	admin, err := s.listen(ctx, "admin_listen", s.Config.AdminListen, maxAdminConnections)
 	if err != nil {
 		return err
 	}
-	publicServer, adminServer := s.newServer(http.HandlerFunc(s.servePublic)), s.newServer(s.adminRoutes())
+	publicServer, adminServer := s.newServer(s.Public), s.newServer(s.adminRoutes())
 	defer publicServer.Close()
 	defer adminServer.Close()
+	defer public.shut() // Close waits for an Accept that may be waiting for room.
+	defer admin.shut()
 
-	failed := make(chan error, 2)
-	go func() { failed <- publicServer.Serve(public) }()
-	go func() { failed <- adminServer.Serve(stallListener{admin, s.Config.HTTP.StallTimeout}) }()
+	publicEnded, adminEnded := make(chan error, 1), make(chan error, 1)
+	go func() { publicEnded <- publicServer.Serve(withTLS(public, tlsConfig)) }()
+	go func() { adminEnded <- adminServer.Serve(admin) }()
 	s.Log.Info().Stringer("listen", public.Addr()).Stringer("admin_listen", admin.Addr()).Msg("serving")
 	select {
-	case err := <-failed:
+	case err := <-publicEnded:
+		return err
+	case err := <-adminEnded:
 		return err
 	case <-ctx.Done():
-		return s.drain(context.WithoutCancel(ctx), publicServer)
+		return s.drain(context.WithoutCancel(ctx), public, publicEnded)
 	}
 }
 
-func listen(ctx context.Context, setting, address string) (net.Listener, error) {
+func (s *Server) listen(ctx context.Context, setting, address string, limit int) (*gate, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", setting, err)
 	}
-	return listener, nil
+	return newGate(listener.(*net.TCPListener), limit, s.Config.HTTP.StallTimeout, s.Log), nil
 }
 
-func (s *Server) listenPublic(ctx context.Context) (net.Listener, error) {
-	tlsConfig, err := s.Config.TLS.Load()
-	if err != nil {
-		return nil, err
+func withTLS(listener net.Listener, c *tls.Config) net.Listener {
+	if c == nil {
+		return listener
 	}
-	listener, err := listen(ctx, "listen", s.Config.Listen)
-	if err != nil {
-		return nil, err
+	// The limits here count connections, which HTTP/2 would multiply.
+	c.NextProtos = []string{"http/1.1"}
+	return tls.NewListener(listener, c)
+}
+
+type connKey struct{}
+
+func connOf(c net.Conn) *conn {
+	if secure, ok := c.(*tls.Conn); ok {
+		c = secure.NetConn()
 	}
-	listener = stallListener{netutil.LimitListener(listener, s.Config.HTTP.MaxConnections), s.Config.HTTP.StallTimeout}
-	if tlsConfig != nil {
-		// The limits here count connections, which HTTP/2 would multiply.
-		tlsConfig.NextProtos = []string{"http/1.1"}
-		listener = tls.NewListener(listener, tlsConfig)
-	}
-	return listener, nil
+	return c.(*conn)
 }
 
 func (s *Server) newServer(handler http.Handler) *http.Server {
 	return &http.Server{
-		Handler:           handler,
+		Handler:           s.watch(handler),
 		ReadHeaderTimeout: s.Config.HTTP.ReadHeaderTimeout,
 		IdleTimeout:       s.Config.HTTP.IdleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ErrorLog:          log.New(s.Log, "", 0),
+		ConnContext: func(ctx context.Context, c net.Conn) context.Context {
+			return context.WithValue(ctx, connKey{}, connOf(c))
+		},
+		ConnState: func(c net.Conn, state http.ConnState) {
+			if state == http.StateIdle {
+				connOf(c).begun.Store(false)
+			}
+		},
 	}
 }
 
-func (s *Server) servePublic(w http.ResponseWriter, r *http.Request) {
-	if s.draining.Load() {
-		// Clients leave between two requests, and so meet no closing connection.
-		w.Header().Set("Connection", "close")
+func (s *Server) watch(handler http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		c := r.Context().Value(connKey{}).(*conn)
+		c.begun.Store(true) // A pipelined request was read with the one before it.
+		c.setHandling(true)
+		defer c.setHandling(false)
+		if s.draining.Load() || c.gate.crowded.Load() {
+			// Clients leave between two requests, and so meet no closing connection.
+			w.Header().Set("Connection", "close")
+		}
+		if r.ContentLength != 0 {
+			r = c.watchBody(r)
+		}
+		handler.ServeHTTP(w, r)
 	}
-	if r.ContentLength != 0 {
-		r = watchBody(w, r, s.Config.HTTP.StallTimeout)
-	}
-	s.Public.ServeHTTP(w, r)
 }
 
 // adminRoutes has readiness ignore Redis and Keystone: every replica would fail
@@ -119,14 +142,19 @@ func (s *Server) adminRoutes() http.Handler {
 	return mux
 }
 
-func (s *Server) drain(ctx context.Context, public *http.Server) error {
+// drain does without http.Server.Shutdown, which drops a request whose headers
+// it has not finished reading.
+func (s *Server) drain(ctx context.Context, public *gate, acceptEnded <-chan error) error {
 	s.draining.Store(true)
 	s.Log.Info().Msg("draining")
 	time.Sleep(s.Config.HTTP.ShutdownDelay)
 	ctx, cancel := context.WithTimeout(ctx, s.Config.HTTP.ShutdownTimeout)
 	defer cancel()
-	if err := public.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) {
-		return errors.New("requests were still in flight at the end of http.shutdown_timeout")
+	public.shut()
+	<-acceptEnded
+	if unfinished := public.empty(ctx); unfinished > 0 {
+		return fmt.Errorf("requests still in flight at the end of http.shutdown_timeout: %d", unfinished)
 	}
+	s.Log.Info().Msg("stopped")
 	return nil
 }

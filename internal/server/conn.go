@@ -1,0 +1,128 @@
+package server
+
+import (
+	"io"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+)
+
+// minBodyRate, in bytes a second, is how fast a body must arrive once the stall
+// time-out is used up. A deadline for the whole would cut off a large body that is moving.
+const minBodyRate = 500
+
+var started = time.Now()
+
+// clock is monotonic, never zero, and fits an atomic.
+func clock() int64 { return int64(time.Since(started)) + 1 }
+
+// conn is a client's connection. It knows how long the client has kept it waiting.
+// Where a deadline cannot be set the connection is closed, and the read or write says so.
+type conn struct {
+	net.Conn
+	gate *gate
+
+	// begun is set from a request's first byte to its answer's last.
+	begun atomic.Bool
+	// handling is set while a handler runs.
+	handling atomic.Bool
+	// waited sums the finished waits for the client since handling last changed.
+	waited atomic.Int64
+	// waitingSince is the clock at the start of the present wait, or 0.
+	waitingSince atomic.Int64
+}
+
+// stalled is 0 while it is the server's turn, and otherwise the sum of the waits.
+func (c *conn) stalled(now int64) time.Duration {
+	since := c.waitingSince.Load()
+	if since == 0 {
+		return 0
+	}
+	return time.Duration(c.waited.Load() + now - since)
+}
+
+// setHandling counts all time outside a handler as one wait for the client.
+func (c *conn) setHandling(on bool) {
+	c.handling.Store(on)
+	c.waited.Store(0)
+	if on {
+		c.waitingSince.Store(0)
+	} else {
+		c.waitingSince.Store(clock())
+	}
+}
+
+// waitFor counts a read or write within a handler as a wait.
+func (c *conn) waitFor(transfer func([]byte) (int, error), p []byte) (int, error) {
+	since := clock()
+	if !c.waitingSince.CompareAndSwap(0, since) {
+		return transfer(p)
+	}
+	n, err := transfer(p)
+	if c.waitingSince.CompareAndSwap(since, 0) {
+		c.waited.Add(clock() - since)
+	}
+	return n, err
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if n > 0 {
+		c.begun.Store(true)
+	}
+	return n, err
+}
+
+func (c *conn) Write(p []byte) (int, error) {
+	_ = c.SetWriteDeadline(time.Now().Add(c.gate.patience))
+	return c.waitFor(c.Conn.Write, p)
+}
+
+// CloseWrite lets net/http deliver a refusal to a client that is still sending.
+func (c *conn) CloseWrite() error { return c.Conn.(*net.TCPConn).CloseWrite() }
+
+func (c *conn) Close() error {
+	c.gate.forget(c)
+	return c.Conn.Close()
+}
+
+// watchedBody fails once its client is silent or too slow.
+type watchedBody struct {
+	io.ReadCloser
+	conn     *conn
+	received int64
+	// done leaves the deadline to net/http, which by then reads the connection itself.
+	done atomic.Bool
+}
+
+// watchBody returns a copy, because net/http looks at the original's Body.
+func (c *conn) watchBody(r *http.Request) *http.Request {
+	body := &watchedBody{ReadCloser: r.Body, conn: c}
+	// This also bounds the discarding of a body that no handler reads.
+	body.extend()
+	watched := *r
+	watched.Body = body
+	return &watched
+}
+
+func (b *watchedBody) extend() {
+	if !b.done.Load() {
+		behind := time.Duration(b.conn.waited.Load()) - time.Duration(b.received)*(time.Second/minBodyRate)
+		_ = b.conn.SetReadDeadline(time.Now().Add(b.conn.gate.patience - max(behind, 0)))
+	}
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	b.extend()
+	n, err := b.conn.waitFor(b.ReadCloser.Read, p)
+	if b.received += int64(n); err != nil {
+		b.done.Store(true)
+	}
+	return n, err
+}
+
+func (b *watchedBody) Close() error {
+	b.done.Store(true)
+	return b.ReadCloser.Close()
+}
