@@ -25,8 +25,11 @@ type Options struct {
 	Password func() oauth.Secret
 	// Timeout bounds the wait for the start of an answer, and any silence within it.
 	Timeout time.Duration
-	TLS     *tls.Config
-	Log     zerolog.Logger
+	// MaxWaiting is how many requests may wait for a Keystone that has fallen
+	// silent. Further ones fail at once. 0 sets no limit.
+	MaxWaiting int
+	TLS        *tls.Config
+	Log        zerolog.Logger
 }
 
 // Client is an oauth.Keystone.

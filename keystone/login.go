@@ -3,6 +3,7 @@ package keystone
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -68,7 +69,8 @@ func (c *Client) session(ctx context.Context) (*session, error) {
 	if within(1) {
 		return old, nil
 	}
-	renewal := c.login.flight.DoChan("", func() (any, error) { return nil, c.renew(old) })
+	// The key keeps a caller out of the flight that has just produced its old session.
+	renewal := c.login.flight.DoChan(fmt.Sprintf("%p", old), func() (any, error) { return nil, c.renew(old) })
 	if within(2) {
 		return old, nil
 	}

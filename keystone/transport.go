@@ -21,8 +21,8 @@ const (
 	// that a request which cannot be repeated rarely meets a closing one.
 	idleTime = 4 * time.Second
 
-	// longWait makes a cancelled request suspicious: where every client gives up
-	// before the time-out, nothing else shows that Keystone hangs.
+	// longWait is the wait that may mean a hung Keystone. It makes a cancelled request
+	// suspicious: where every client gives up before the time-out, nothing else is.
 	longWait = time.Second
 
 	maxProbeTime   = 10 * time.Second
@@ -31,19 +31,25 @@ const (
 	openTime       = time.Second
 )
 
-var errBreakerOpen = fmt.Errorf("the circuit breaker is open: %w", oauth.ErrNotSent)
+var (
+	errBreakerOpen = fmt.Errorf("the circuit breaker is open: %w", oauth.ErrNotSent)
+	errTooMany     = fmt.Errorf("too many requests wait for a silent Keystone: %w", oauth.ErrNotSent)
+)
 
 // transport is the connection pool behind a circuit breaker.
 //
 // A client can make its own request fail in every way that an outage does. So a
 // failed request only raises a suspicion, and what the breaker counts are the
-// probes that follow: requests of our own for Keystone's version document.
+// probes that follow: requests of our own for Keystone's version document. A
+// client can also fill Keystone's queue, so a probe fails only if no other
+// request is answered meanwhile.
 type transport struct {
 	pool    *readPool
 	breaker *gobreaker.CircuitBreaker[struct{}]
 	// tripped mirrors the breaker, whose lock is too dear for every request.
 	tripped atomic.Bool
 	probing atomic.Bool
+	queue   queue
 
 	probeURL  string
 	probeTime time.Duration
@@ -53,6 +59,7 @@ type transport struct {
 
 func newTransport(opts Options) *transport {
 	t := &transport{pool: &readPool{Transport: newPool(opts)}, probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
+	t.queue.limit, t.queue.epoch = int64(opts.MaxWaiting), time.Now()
 	t.closed, t.stop = context.WithCancel(context.Background())
 	t.breaker = gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
 		Timeout:     openTime,
@@ -107,23 +114,39 @@ func (c watchedConn) Write(p []byte) (int, error) {
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if t.tripped.Load() {
-		if req.Body != nil {
-			_ = req.Body.Close()
-		}
-		return nil, errBreakerOpen
+		return nil, unsent(req, errBreakerOpen)
 	}
-	start := time.Now()
+	req, err := readAhead(req)
+	if err != nil {
+		return nil, err
+	}
+	start, admitted := t.queue.enter()
+	defer t.queue.leave()
+	if !admitted {
+		t.suspect()
+		return nil, unsent(req, errTooMany)
+	}
 	resp, err := t.pool.RoundTrip(req)
 	if err == nil && !isGatewayError(resp.StatusCode) {
-		return resp, nil
+		t.queue.noteAnswer()
+	} else if !errors.Is(req.Context().Err(), context.Canceled) || t.queue.now()-start >= longWait {
+		t.suspect()
 	}
-	if errors.Is(req.Context().Err(), context.Canceled) && time.Since(start) < longWait {
-		return resp, err
+	return resp, err
+}
+
+// unsent closes the body, as a RoundTripper must.
+func unsent(req *http.Request, err error) error {
+	if req.Body != nil {
+		_ = req.Body.Close()
 	}
+	return err
+}
+
+func (t *transport) suspect() {
 	if t.probing.CompareAndSwap(false, true) {
 		go t.probeUntilWell()
 	}
-	return resp, err
 }
 
 // isGatewayError is what a server in front of Keystone says when Keystone is gone.
@@ -134,7 +157,7 @@ func isGatewayError(status int) bool {
 func (t *transport) probeUntilWell() {
 	defer t.probing.Store(false)
 	for {
-		if _, err := t.breaker.Execute(func() (struct{}, error) { return struct{}{}, t.probe() }); err == nil {
+		if _, err := t.breaker.Execute(func() (struct{}, error) { return struct{}{}, t.examine() }); err == nil {
 			return
 		}
 		select {
@@ -143,6 +166,17 @@ func (t *transport) probeUntilWell() {
 		case <-time.After(probePause):
 		}
 	}
+}
+
+func (t *transport) examine() error {
+	start := t.queue.now()
+	err := t.probe()
+	if err == nil {
+		t.queue.noteAnswer()
+	} else if t.queue.answeredSince(start) {
+		return nil
+	}
+	return err
 }
 
 func (t *transport) probe() error {

@@ -86,10 +86,10 @@ func (s *Service) takeTurn(ctx context.Context, shard string, search *trustSearc
 		if err == nil {
 			continue
 		}
-		// A trust that Keystone refuses for now, as for a disabled user, is tried
-		// less often as its debt ages. An outage leaves it first in line.
+		// A trust on which Keystone fails, or which it refuses as for a disabled user,
+		// is tried less often as its debt ages. Otherwise it would stay first in line.
 		wait := time.Second
-		if !isOutage(err) {
+		if !errors.Is(err, ErrNotSent) {
 			wait = min(max(now.Sub(debt.Since)/10, wait), maxRetryWait)
 		}
 		if postponeErr := s.store.Postpone(ctx, *debt, s.now().Add(wait)); postponeErr != nil || isOutage(err) {
@@ -116,20 +116,21 @@ func (s *Service) payNow(ctx context.Context, caller Secret, d Delegation) {
 	}
 }
 
-// trustSearch is one listing of the service user's trusts, shared by a round's debts.
+// trustSearch is one listing of the service user's trusts, shared by a round's debts
+// for so short a time that a debt's two searches never see the same moment.
 type trustSearch struct {
 	trusts []Trust
 	err    error
-	done   bool
+	stale  time.Time
 }
 
 // payUnrecorded deals with a trust that was announced and never recorded, and so
 // may not exist. It takes two searches, some time apart, to give up on it: a
 // Keystone that hung may carry out the old request beside the first search.
 func (s *Service) payUnrecorded(ctx context.Context, debt Debt, search *trustSearch) error {
-	if !search.done {
+	if now := s.now(); !now.Before(search.stale) {
 		search.trusts, search.err = s.keystone.Trusts(ctx)
-		search.done = true
+		search.stale = now.Add(s.trustSettleTime() / 2)
 	}
 	if search.err != nil {
 		return search.err
