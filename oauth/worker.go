@@ -91,6 +91,8 @@ func (s *Service) takeTurn(ctx context.Context, shard string, search *trustSearc
 		wait := time.Second
 		if !errors.Is(err, ErrNotSent) {
 			wait = min(max(now.Sub(debt.Since)/10, wait), maxRetryWait)
+			s.opts.Log.Warn().Err(err).Str("trust_id", debt.TrustID).Str("user_id", debt.UserID).Str("project_id", debt.ProjectID).
+				Time("owed_since", debt.Since).Msg("Keystone did not delete a trust, which stays owed")
 		}
 		if postponeErr := s.store.Postpone(ctx, *debt, s.now().Add(wait)); postponeErr != nil || isOutage(err) {
 			return errors.Join(err, postponeErr)

@@ -1,0 +1,91 @@
+//go:build e2e
+
+package chaos
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
+
+// settle checks the end state, with no fault under way: every delegation is as
+// the model has it, and Keystone holds one trust for each that lives and no other.
+func (r *run) settle(all []*user) {
+	start, states := time.Now(), map[life]int{}
+	for _, u := range all {
+		newest := map[*delegation]*token{}
+		for _, t := range u.tokens {
+			newest[t.delegation] = t
+		}
+		for _, d := range u.delegations {
+			harness.Eventually(r.T, "a mint is answered", func() bool { return u.minted(d, u.ask(d.mint())) })
+			if t := newest[d]; t != nil {
+				harness.Eventually(r.T, "a validation is answered", func() bool { return u.validate(t, u.Admin.Token) })
+			}
+			states[d.state()]++
+		}
+	}
+	if states[live] == 0 || states[dead] == 0 {
+		r.T.Errorf("the run shows nothing: it ends with the delegations %v", states)
+	}
+
+	var accessTokens []string
+	for _, u := range all {
+		harness.Eventually(r.T, "a list is answered", func() bool {
+			ids, answered := u.list()
+			accessTokens = append(accessTokens, ids...)
+			return answered
+		})
+	}
+	slices.Sort(accessTokens)
+	var difference string
+	defer func() {
+		if difference != "" {
+			r.T.Logf("trusts (-lost +stray):\n%s", difference)
+		}
+		if r.T.Failed() {
+			r.showDebts()
+		}
+	}()
+	harness.Eventually(r.T, "the trusts are those of the access tokens", func() bool {
+		difference = cmp.Diff(accessTokens, r.trustMarks())
+		return difference == ""
+	})
+	harness.Eventually(r.T, "no deletion is owed", func() bool {
+		metrics := r.At(r.Proxy.AdminURL).Expect(sandbox.Request{Method: http.MethodGet, Path: "/metrics"}, 200)
+		return strings.Contains(string(metrics.Body), "\noauth_proxy_owed_deletions 0\n")
+	})
+	logs := r.replicas[0].Log() + r.replicas[1].Log()
+	r.T.Logf("after %s more: delegations %v; %d trusts for as many access tokens; %d unrecorded trusts were found and deleted",
+		time.Since(start).Round(time.Second), states, len(accessTokens), strings.Count(logs, "unrecorded trust deleted"))
+}
+
+func (r *run) showDebts() {
+	for key, value := range r.RedisContents() {
+		if strings.HasSuffix(key, ":owed") || strings.HasSuffix(key, ":agenda") || strings.HasSuffix(key, ":searched") {
+			r.T.Log(key, value)
+		}
+	}
+}
+
+// trustMarks returns the access token that each of the service user's trusts was made for.
+func (r *run) trustMarks() (ids []string) {
+	var body struct {
+		Trusts []struct {
+			AccessTokenID string `json:"oauth_proxy_access_token_id"`
+		}
+	}
+	list := sandbox.Request{Method: http.MethodGet, Path: "/v3/OS-TRUST/trusts?trustee_user_id=" + r.Service.ID, Token: r.Admin.SystemToken}
+	harness.Check(r.T, r.Direct().Expect(list, 200).Decode(&body))
+	for _, trust := range body.Trusts {
+		ids = append(ids, trust.AccessTokenID)
+	}
+	slices.Sort(ids)
+	return ids
+}
