@@ -15,14 +15,12 @@ import (
 )
 
 // settle checks the end state, with no fault under way: every delegation is as
-// the model has it, and Keystone holds one trust for each that lives and no other.
+// the model has it, Keystone holds one trust for each that lives and no other,
+// and Keystone itself refuses the tokens of the dead.
 func (r *run) settle(all []*user) {
 	start, states := time.Now(), map[life]int{}
 	for _, u := range all {
-		newest := map[*delegation]*token{}
-		for _, t := range u.tokens {
-			newest[t.delegation] = t
-		}
+		newest := u.newestTokens()
 		for _, d := range u.delegations {
 			harness.Eventually(r.T, "a mint is answered", func() bool { return u.minted(d, u.ask(d.mint())) })
 			if t := newest[d]; t != nil {
@@ -61,9 +59,36 @@ func (r *run) settle(all []*user) {
 		metrics := r.At(r.Proxy.AdminURL).Expect(sandbox.Request{Method: http.MethodGet, Path: "/metrics"}, 200)
 		return strings.Contains(string(metrics.Body), "\noauth_proxy_owed_deletions 0\n")
 	})
+	refused := r.askKeystoneAboutTheDead(all)
 	logs := r.replicas[0].Log() + r.replicas[1].Log()
-	r.T.Logf("after %s more: delegations %v; %d trusts for as many access tokens; %d unrecorded trusts were found and deleted",
-		time.Since(start).Round(time.Second), states, len(accessTokens), strings.Count(logs, "unrecorded trust deleted"))
+	r.T.Logf("after %s more: delegations %v; %d trusts for as many access tokens; %d unrecorded trusts were found and deleted; "+
+		"Keystone itself refuses %d tokens of dead delegations",
+		time.Since(start).Round(time.Second), states, len(accessTokens), strings.Count(logs, "unrecorded trust deleted"), refused)
+}
+
+// askKeystoneAboutTheDead goes past the proxy with the newest token of each dead delegation.
+func (r *run) askKeystoneAboutTheDead(all []*user) (refused int) {
+	for _, u := range all {
+		for d, t := range u.newestTokens() {
+			if d.state() != dead {
+				continue
+			}
+			if resp := r.Direct().Do(sandbox.Validate(r.Admin.Token, t.id)); resp.Status == http.StatusNotFound {
+				refused++
+			} else {
+				r.T.Errorf("Keystone answers %d on a token of the dead access token %s", resp.Status, d.Key)
+			}
+		}
+	}
+	return refused
+}
+
+func (u *user) newestTokens() map[*delegation]*token {
+	newest := map[*delegation]*token{}
+	for _, t := range u.tokens {
+		newest[t.delegation] = t
+	}
+	return newest
 }
 
 func (r *run) showDebts() {

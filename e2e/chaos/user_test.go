@@ -25,6 +25,8 @@ type user struct {
 	tokens      []*token
 	// accepted are the signed requests that have had their one use.
 	accepted []sandbox.Request
+	// unsure are the signed mints that went unanswered, and have at most one use left.
+	unsure []unsureMint
 	// lostExchanges went unanswered, and each may have made an access token.
 	lostExchanges int
 }
@@ -36,7 +38,7 @@ func (u *user) step() {
 	}{
 		{24, u.advance}, {16, u.mintSome}, {16, u.validateSome}, {8, u.replay}, {4, u.mintAtBothReplicas},
 		{4, u.revoke}, {2, u.revokeDuringMint}, {2, u.revokeToken}, {1, u.deleteConsumer},
-		{2, u.exchangeAgain}, {3, func() { u.list() }}, {3, u.logIn},
+		{2, u.resendMint}, {2, u.exchangeAgain}, {3, func() { u.list() }}, {3, u.logIn},
 	}
 	total := 0
 	for _, s := range steps {
@@ -175,7 +177,9 @@ func (d *delegation) mint() sandbox.Request {
 
 func (u *user) mintSome() {
 	if d := pick(u, u.delegations); d != nil {
-		u.minted(d, u.ask(d.mint()))
+		if r := d.mint(); !u.minted(d, u.ask(r)) {
+			u.unsure = append(u.unsure, unsureMint{r, d})
+		}
 	}
 }
 
@@ -199,31 +203,6 @@ func (u *user) readToken(d *delegation, resp *sandbox.Response) sandbox.Token {
 		u.T.Errorf("the access token %s of user %s gave %s", d.Key, u.ID, resp)
 	}
 	return t
-}
-
-func (u *user) mintAtBothReplicas() {
-	d := pick(u, u.delegations)
-	if d == nil || d.state() != live {
-		return
-	}
-	r := d.mint()
-	a, b := u.askBoth(r, r)
-	if a == nil || b == nil {
-		return
-	}
-	if b.Status == http.StatusCreated {
-		a, b = b, a
-	}
-	u.minted(d, a)
-	u.judge("replay at the same moment", b, dead, 201, 401)
-}
-
-func (u *user) replay() {
-	if n := len(u.accepted); n > 0 {
-		if resp := u.ask(u.accepted[n-1-u.dice.IntN(min(n, 20))]); resp != nil {
-			u.judge("replay", resp, dead, 201, 401)
-		}
-	}
 }
 
 func (u *user) validateSome() {
