@@ -14,6 +14,8 @@ import (
 // Callback is an address to which a person's browser may be sent.
 type Callback struct{ url url.URL }
 
+const maxHostname = 253
+
 var plainHostname = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*\.?$`)
 
 // SafeCallback returns the signed callback if it is https, or http on loopback.
@@ -42,7 +44,7 @@ func callbackHost(given string) (host string, loopback, ok bool) {
 		return address.String(), address.IsLoopback(), address.Zone() == ""
 	}
 	host, err := hostProfile.ToASCII(given)
-	return host, host == "localhost", err == nil && plainHostname.MatchString(host)
+	return host, host == "localhost", err == nil && len(host) <= maxHostname && plainHostname.MatchString(host)
 }
 
 // hostProfile maps a name as browsers do, which allow underscores and any hyphens.

@@ -67,6 +67,10 @@ func (v *visit) signOut() error {
 	if v.userID != "" {
 		v.audit("signed_out").Send()
 	}
+	// A link that has done its work would show a refusal in place of the sign-in.
+	if v.requestTokenID != "" && v.consent.CheckLink(v.ctx(), v.requestTokenID) != nil {
+		return v.redirect(v.local(applicationsPagePath))
+	}
 	return v.redirect(v.self)
 }
 
