@@ -58,11 +58,9 @@ func (c *Client) PasswordLogin(ctx context.Context, name, domain string, passwor
 		return login, nil
 	case r.status == 0:
 		return login, outage(err)
-	// Keystone says these two only to someone who knows the password.
+	// Keystone says this only to someone who knows the password.
 	case strings.HasPrefix(r.message, "The password is expired"):
 		return login, oauth.ErrPasswordExpired
-	case strings.HasPrefix(r.message, "The account is disabled"):
-		return login, oauth.ErrUserDisabled
 	}
 	return login, oauth.ErrWrongPassword
 }

@@ -4,13 +4,18 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
+	"unicode/utf8"
 )
 
 const (
 	sessionLife = 15 * time.Minute
 	// receiptLife is Keystone's default. Keystone has the last word.
 	receiptLife = 5 * time.Minute
+	// maxTyped is the length of Keystone's longest password.
+	maxTyped = 4096
 )
 
 // SessionStore is what replicas tell each other about sign-ins.
@@ -45,9 +50,8 @@ type Login struct {
 
 // The refusals of a sign-in.
 var (
-	ErrWrongPassword   = Refusal(Unauthenticated, "wrong_password", "The name, domain or password is wrong. Check them and try again.")
+	ErrWrongPassword   = Refusal(Unauthenticated, "wrong_password", "The name, domain or password is wrong. If you are sure of them, ask an administrator whether your account is locked or disabled.")
 	ErrPasswordExpired = Refusal(Unauthenticated, "password_expired", "Your password has expired. Change it, then sign in here.")
-	ErrUserDisabled    = Refusal(Unauthenticated, "user_disabled", "Your account is disabled. Ask an administrator of this cloud.")
 	ErrWrongCode       = Refusal(Unauthenticated, "wrong_code", "The code is wrong or too old. Enter the one that your authenticator shows now.")
 	ErrOtherFactor     = Refusal(Unauthenticated, "other_factor", "Your account needs a way of signing in that this page lacks. Get a token as you usually do, and paste it below.")
 	// ErrSignedOut says that a session has expired or was ended.
@@ -89,6 +93,9 @@ func (c *Consent) SignIn(ctx context.Context, from netip.Addr, name, domain stri
 	if err := c.attempt(ctx, addressLimit(from), passwordLimit(name, domain)); err != nil {
 		return Session{}, err
 	}
+	if !couldBeRight(name, domain, password.Reveal()) {
+		return Session{}, ErrWrongPassword
+	}
 	login, err := c.people.PasswordLogin(ctx, name, domain, password)
 	if err != nil {
 		return Session{}, err
@@ -107,11 +114,22 @@ func (c *Consent) SignInWithCode(ctx context.Context, from netip.Addr, s Session
 	if err := c.attempt(ctx, addressLimit(from), codeLimit(s.UserID)); err != nil {
 		return Session{}, err
 	}
+	if !couldBeRight(code.Reveal()) {
+		return Session{}, ErrWrongCode
+	}
 	login, err := c.people.CodeLogin(ctx, s.Login, code)
 	if err != nil {
 		return Session{}, err
 	}
 	return c.newSession(login), nil
+}
+
+// couldBeRight keeps from Keystone what it would fail on instead of refusing,
+// which would look like an outage.
+func couldBeRight(typed ...string) bool {
+	return !slices.ContainsFunc(typed, func(s string) bool {
+		return utf8.RuneCountInString(s) > maxTyped || strings.ContainsRune(s, 0)
+	})
 }
 
 // SignInWithToken starts a session with a token that the person got elsewhere.

@@ -39,7 +39,7 @@ func TestAFailedSignInSaysWhyWithoutTellingWhichNamesExist(t *testing.T) {
 	b.submit("password", nil).shows(http.StatusBadRequest, "Enter your name")
 
 	harness.Check(t, e.Admin.EnableUser(t.Context(), user.ID, false))
-	b.signIn(user).shows(http.StatusUnauthorized, "Your account is disabled")
+	b.signIn(user).shows(http.StatusUnauthorized, "locked or disabled")
 	if log := e.Proxy.Log(); strings.Contains(log, user.Password) || strings.Contains(log, "nobody") {
 		t.Error("the log holds what was typed")
 	}
@@ -84,8 +84,12 @@ func TestAReceiptOpensNothingUntilTheCodeIsRight(t *testing.T) {
 	b.submit("code", nil).shows(http.StatusUnauthorized, "The code is wrong")
 	b.copy().submit("code", url.Values{"code": {code()[:3] + " " + code()[3:]}}).shows(http.StatusOK, question)
 
-	// Two of ten are spent. A new receipt does not bring new guesses.
-	for range 8 {
+	for _, impossible := range []string{"1\x00", strings.Repeat("\x01", 30000)} {
+		b.submit("code", url.Values{"code": {impossible}}).shows(http.StatusUnauthorized, "The code is wrong")
+	}
+
+	// Four of ten are spent. A new receipt does not bring new guesses.
+	for range 6 {
 		b.submit("code", url.Values{"code": {"1"}}).shows(http.StatusUnauthorized)
 	}
 	abandoned := b.copy()
