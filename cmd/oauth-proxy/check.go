@@ -47,7 +47,7 @@ func checkServers(ctx context.Context, cfg config.Config, tokenFile string, show
 			return fmt.Errorf("--token-file: %w", err)
 		}
 	}
-	client, err := newKeystone(cfg.Keystone, zerolog.Nop())
+	client, err := newKeystone(cfg, zerolog.Nop())
 	if err != nil {
 		return err
 	}

@@ -34,6 +34,6 @@ func rekey(ctx context.Context, in invocation) error {
 	case err != nil:
 		return fmt.Errorf("%w; keep all keys, and run it again", err)
 	}
-	fmt.Fprintln(in.stdout, "Everything is sealed with the first key. Once every replica has that key first, the others can be dropped.")
+	fmt.Fprintln(in.stdout, "Everything is sealed with the first key. If every replica had that key first before this run began, the others can be dropped.")
 	return nil
 }

@@ -22,7 +22,7 @@ func serve(ctx context.Context, in invocation) error {
 		return err
 	}
 	defer store.Close()
-	client, err := newKeystone(cfg.Keystone, log)
+	client, err := newKeystone(cfg, log)
 	if err != nil {
 		return err
 	}

@@ -47,7 +47,8 @@ func newStore(cfg config.Config, log zerolog.Logger) (*cache.Store, error) {
 	})
 }
 
-func newKeystone(c config.Keystone, log zerolog.Logger) (*keystone.Client, error) {
+func newKeystone(cfg config.Config, log zerolog.Logger) (*keystone.Client, error) {
+	c := cfg.Keystone
 	tlsConfig, err := c.TLS.Load()
 	if err != nil {
 		return nil, err
@@ -58,6 +59,7 @@ func newKeystone(c config.Keystone, log zerolog.Logger) (*keystone.Client, error
 		UserDomainName: c.UserDomainName,
 		Password:       func() oauth.Secret { return currentPassword(c) },
 		Timeout:        c.Timeout,
+		MaxWaiting:     (cfg.HTTP.MaxConnections + 1) / 2,
 		TLS:            tlsConfig,
 		Log:            log,
 	}), nil
