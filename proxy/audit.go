@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"slices"
 
 	"github.com/rs/zerolog"
@@ -38,6 +39,19 @@ func (c *call) auditApproval(a oauth.Approval) {
 		roles[i] = role.Name
 	}
 	c.auditDelegation("authorized", a.Delegation).Strs("roles", roles).Send()
+}
+
+// auditTokenRevocation comes after the answer. If that was the proxy's own, the
+// caller acted as the token's user. If it was Keystone's, so is the request id
+// that the client saw, and only Keystone can say who called.
+func (c *call) auditTokenRevocation(t oauth.DelegatedToken, caller oauth.Secret, own bool) {
+	c.userID = t.Access.UserID
+	if !own {
+		c.id = c.Header().Get("X-Openstack-Request-Id")
+		who, _ := c.service.Identify(context.WithoutCancel(c.ctx()), caller) // the event is due without a name too
+		c.userID = who.UserID
+	}
+	c.auditDelegation("token_revoked", t.Access.Delegation).Str("audit_id", auditID(t.Token)).Send()
 }
 
 // knownConsumerReasons are the refusals that come after the store has found the consumer.
