@@ -111,7 +111,7 @@ func (r *run) send(replica int, req sandbox.Request) *sandbox.Response {
 		harness.Refusal(r.T, resp, http.StatusServiceUnavailable)
 	}
 	r.unanswered.Add(1)
-	time.Sleep(50 * time.Millisecond)
+	time.Sleep(200 * time.Millisecond)
 	return nil
 }
 

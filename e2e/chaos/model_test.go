@@ -59,6 +59,7 @@ func (t *requestToken) state() life {
 	return max(t.life, t.consumer.life)
 }
 
+func (c *consumer) state() life   { return c.life }
 func (d *delegation) state() life { return max(d.life, d.consumer.life) }
 func (t *token) state() life      { return max(t.life, t.delegation.state()) }
 

@@ -42,7 +42,7 @@ func (u *user) resendMint() {
 }
 
 func (u *user) mintAtBothReplicas() {
-	d := pick(u, u.delegations)
+	d := pickLive(u, u.delegations, (*delegation).state)
 	if d == nil || d.state() != live {
 		return
 	}

@@ -64,6 +64,15 @@ func pick[T any](u *user, things []*T) *T {
 	return things[u.dice.IntN(len(things))]
 }
 
+// pickLive mostly takes any live thing, old or new: the dead and the doubtful pile up, and cannot show a loss.
+func pickLive[T any](u *user, things []*T, state func(*T) life) *T {
+	alive := slices.DeleteFunc(slices.Clone(things), func(t *T) bool { return state(t) != live })
+	if len(alive) == 0 || u.dice.IntN(3) == 0 {
+		return pick(u, things)
+	}
+	return alive[u.dice.IntN(len(alive))]
+}
+
 func (u *user) ask(r sandbox.Request) *sandbox.Response {
 	resp := u.send(u.dice.IntN(2), r)
 	if resp != nil && resp.Status == http.StatusCreated && len(r.OAuth.Params) > 0 {
@@ -95,10 +104,10 @@ func (u *user) advance() {
 		t = u.requests[n-1]
 	}
 	switch {
-	case len(u.consumers) == 0, u.consumers[len(u.consumers)-1].life == dead, u.dice.IntN(40) == 0:
+	case len(u.consumers) == 0, u.consumers[len(u.consumers)-1].life != live, u.dice.IntN(40) == 0:
 		u.createConsumer()
 	case t == nil:
-		u.requestToken(pick(u, u.consumers))
+		u.requestToken(pickLive(u, u.consumers, (*consumer).state))
 	case t.verifier == "":
 		u.authorize(t)
 	default:
@@ -176,7 +185,7 @@ func (d *delegation) mint() sandbox.Request {
 }
 
 func (u *user) mintSome() {
-	if d := pick(u, u.delegations); d != nil {
+	if d := pickLive(u, u.delegations, (*delegation).state); d != nil {
 		if r := d.mint(); !u.minted(d, u.ask(r)) {
 			u.unsure = append(u.unsure, unsureMint{r, d})
 		}
@@ -206,7 +215,7 @@ func (u *user) readToken(d *delegation, resp *sandbox.Response) sandbox.Token {
 }
 
 func (u *user) validateSome() {
-	if t := pick(u, u.tokens); t != nil {
+	if t := pickLive(u, u.tokens, (*token).state); t != nil {
 		u.validate(t, []string{u.Admin.Token, u.Token, t.id}[u.dice.IntN(3)])
 	}
 }
@@ -265,8 +274,9 @@ func (u *user) revokeToken() {
 	}
 }
 
+// deleteConsumer spares the first, so that some delegations live through the whole run.
 func (u *user) deleteConsumer() {
-	if c := pick(u, u.consumers); c != nil {
+	if c := pick(u, u.consumers); c != nil && c != u.consumers[0] {
 		u.ended("delete a consumer", u.ask(sandbox.DeleteConsumer(u.Admin.Token, c.Key)), c.life, &c.life)
 	}
 }
