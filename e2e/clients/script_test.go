@@ -1,0 +1,323 @@
+//go:build e2e
+
+package clients
+
+import (
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
+
+const unknownID = "0123456789abcdef0123456789abcdef"
+
+var unknown = sandbox.Credentials{Key: unknownID, Secret: unknownID}
+
+// script is what both servers are asked. A step's name starts with the number of
+// its route in docs/api.md, or with "use" for what is done with the token.
+type script struct {
+	*transcript
+	alice, stranger           sandbox.User
+	consumer, rival           sandbox.Credentials
+	request, access           sandbox.Credentials
+	verifier, token, memberID string
+}
+
+func runScript(e *harness.Env) *transcript {
+	s := &script{transcript: newTranscript(e)}
+	s.alice, s.stranger = s.user("alice"), s.user("stranger")
+	s.memberID = harness.Must(e.Admin.RoleID(e.T.Context(), "member"))(e.T)
+	for _, part := range []func(){
+		s.createConsumers, s.readConsumers, s.updateConsumer, s.requestTokens, s.authorize, s.exchange,
+		s.readAccessTokens, s.mint, s.useToken, s.oddRequests, s.revoke, s.deleteConsumer, s.loseRole,
+	} {
+		part()
+	}
+	return s.transcript
+}
+
+// asOthers tries a route without the right to it.
+func (s *script) asOthers(route string, r sandbox.Request) {
+	for who, token := range map[string]string{"no token": "", "a bad token": "bad", "a stranger's token": s.stranger.Token} {
+		r.Token = token
+		s.step(route+" with "+who, r)
+	}
+}
+
+// read tries a GET and its HEAD.
+func (s *script) read(step string, r sandbox.Request) {
+	s.step(step, r)
+	s.step(step+" by HEAD", withMethod(r, http.MethodHead))
+}
+
+// create records a creation, and names the consumer if there is one.
+func (s *script) create(step, body string) sandbox.Credentials {
+	var answer struct{ Consumer sandbox.Credentials }
+	if s.step(step, call(http.MethodPost, s.Admin.Token, sandbox.ConsumersPath, body)).Decode(&answer) == nil && answer.Consumer.Key != "" {
+		s.name("consumer of "+step, answer.Consumer.Key)
+	}
+	return answer.Consumer
+}
+
+func (s *script) createConsumers() {
+	s.consumer = s.create("1", `{"consumer":{"description":"café","contact":{"b-c":[1,null]}}}`)
+	s.rival = s.create("1 with no attribute", `{"consumer":{}}`)
+	s.create("1 with a null description", `{"consumer":{"description":null}}`)
+	s.create("1 with id and secret", `{"consumer":{"id":"mine","secret":"mine"}}`)
+	s.create("1 with - and : in names", `{"consumer":{"a-b":1,"c:d":2}}`)
+	s.create("1 without consumer", `{}`)
+	s.create("1 without a body", ``)
+	s.create("1 with a number for description", `{"consumer":{"description":1}}`)
+	s.create("1 with broken JSON", `{"consumer":`)
+	s.create("1 with a list", `[]`)
+	s.create("1 with too large a body", `{"consumer":{"description":"`+strings.Repeat("x", maxBody)+`"}}`)
+	r := sandbox.CreateConsumer(s.Admin.Token, "")
+	s.step("1 as text", r.WithHeader("Content-Type", "text/plain"))
+	s.asOthers("1", r)
+}
+
+func (s *script) consumerPath() string { return sandbox.ConsumersPath + "/" + s.consumer.Key }
+
+func (s *script) readConsumers() {
+	list := get(s.Admin.Token, sandbox.ConsumersPath)
+	s.record("2", s.onlyOurConsumer(s.Do(list)))
+	s.record("2 with a query", s.onlyOurConsumer(s.Do(withSuffix(list, "/?a=b"))))
+	s.step("2 by HEAD", withMethod(list, http.MethodHead))
+	s.asOthers("2", list)
+
+	s.read("3", get(s.Admin.Token, s.consumerPath()))
+	s.step("3 as the system", get(s.Admin.SystemToken, s.consumerPath()))
+	s.read("3 of no consumer", get(s.Admin.Token, sandbox.ConsumersPath+"/"+unknownID))
+	s.asOthers("3", get("", s.consumerPath()))
+}
+
+// onlyOurConsumer drops the consumers of other tests from a list.
+func (s *script) onlyOurConsumer(resp *sandbox.Response) *sandbox.Response {
+	var members map[string]json.RawMessage
+	var consumers []json.RawMessage
+	harness.Check(s.T, resp.Decode(&members))
+	harness.Check(s.T, json.Unmarshal(members["consumers"], &consumers))
+	consumers = slices.DeleteFunc(consumers, func(c json.RawMessage) bool { return !strings.Contains(string(c), s.consumer.Key) })
+	members["consumers"] = harness.Must(json.Marshal(consumers))(s.T)
+	resp.Body = harness.Must(json.Marshal(members))(s.T)
+	return resp
+}
+
+func (s *script) updateConsumer() {
+	r := call(http.MethodPatch, s.Admin.Token, s.consumerPath(), `{"consumer":{"description":"new"}}`)
+	s.step("4 to null", withBody(r, `{"consumer":{"description":null}}`))
+	s.step("4", r)
+	s.step("3 after 4", get(s.Admin.Token, s.consumerPath()))
+	s.step("4 of nothing", withBody(r, `{"consumer":{}}`))
+	s.step("4 of the secret", withBody(r, `{"consumer":{"secret":"mine"}}`))
+	s.step("4 of the id", withBody(r, `{"consumer":{"id":"mine"}}`))
+	s.step("4 of another attribute", withBody(r, `{"consumer":{"contact":"me"}}`))
+	s.asOthers("4", r)
+	r.Path = sandbox.ConsumersPath + "/" + unknownID
+	s.step("4 of no consumer", r)
+}
+
+// signedWrongly tries the faults that routes 6, 8 and 14 have in common.
+func (s *script) signedWrongly(route string, sign func() sandbox.Request) {
+	wrong, unsigned := sign(), sign()
+	wrong.OAuth.ConsumerSecret, unsigned.OAuth = unknownID, sandbox.Signing{}
+	s.step(route+" with a wrong signature", wrong)
+	s.step(route+" unsigned", unsigned)
+	s.step(route+" with no nonce", sign().With("oauth_nonce"))
+	s.step(route+" with two nonces", sign().With("oauth_nonce", "a", "b"))
+	s.step(route+" with version 2.0", sign().With("oauth_version", "2.0"))
+	s.step(route+" with HMAC-MD5", sign().With("oauth_signature_method", "HMAC-MD5"))
+	s.step(route+" an hour ago", sign().At(time.Now().Add(-time.Hour)))
+	s.step(route+" of no consumer", sign().With("oauth_consumer_key", unknownID))
+}
+
+func (s *script) requestTokens() {
+	sign := func() sandbox.Request { return sandbox.RequestToken(s.consumer, s.alice.ProjectID) }
+	first := sign()
+	s.request = harness.Must(s.step("6", first).OAuthToken())(s.T)
+	s.step("6 replayed", first)
+	for _, method := range []string{"HMAC-SHA256", "PLAINTEXT"} {
+		s.step("6 with "+method, sign().With("oauth_signature_method", method))
+	}
+	s.step("6 with a callback URL", sign().With("oauth_callback", "https://app.example/back?a=b"))
+	s.step("6 with no project", sign().WithHeader("Requested-Project-Id", ""))
+	s.step("6 for an unknown project", sign().WithHeader("Requested-Project-Id", unknownID))
+	s.signedWrongly("6", sign)
+
+	s.step("6 leniently, in the query", placed(sign(), sandbox.InQuery))
+	s.step("6 leniently, in a form", placed(sign(), sandbox.InForm))
+	s.step("6 leniently, with a query", withSuffix(sign(), "?a=b"))
+	s.step("6 leniently, with a trailing slash", withSuffix(sign(), "/"))
+	s.step("6 leniently, with no callback", sign().With("oauth_callback"))
+	s.step("6 leniently, with version 1.0a", sign().With("oauth_version", "1.0a"))
+	s.step("6 leniently, with a nonce that is not hex", sign().With("oauth_nonce", "Zz+/="))
+}
+
+func (s *script) authorize() {
+	r := sandbox.Authorize(s.alice.Token, s.request.Key, "member")
+	s.step("8 before 7", sandbox.Exchange(s.consumer, s.request, "ABCDEFGH"))
+	s.asOthers("7", r)
+	s.step("7 of no request token", sandbox.Authorize(s.alice.Token, unknownID, "member"))
+	for what, roles := range map[string]string{
+		"an unknown role name": `[{"name":"no-such-role"}]`, "an unknown role id": `[{"id":"` + unknownID + `"}]`,
+		"a role that the user lacks": `[{"name":"admin"}]`, "an empty role": `[{}]`, "a string for a role": `["member"]`,
+		"a number for a name": `[{"name":1}]`, "an object for roles": `{}`,
+	} {
+		s.step("7 with "+what, withBody(r, `{"roles":`+roles+`}`))
+	}
+	fresh := func(roles string) sandbox.Request {
+		request := s.RequestToken(s.consumer, s.alice.ProjectID)
+		return withBody(sandbox.Authorize(s.alice.Token, request.Key), `{"roles":`+roles+`}`)
+	}
+	s.step("7 with no roles", fresh(`[]`))
+	s.step("7 with an implied role", fresh(`[{"name":"reader"}]`))
+	s.step("7 leniently, with id and name in one role", fresh(`[{"id":"`+s.memberID+`","name":"member"}]`))
+	s.step("7 leniently, by POST", withMethod(fresh(`[{"name":"member"}]`), http.MethodPost))
+	twice := fresh(`[{"id":"` + s.memberID + `"},{"name":"member"}]`)
+	s.step("7 with one role by id and by name", twice)
+	s.step("7 a second time", twice)
+
+	var answer struct {
+		Token struct {
+			Verifier string `json:"oauth_verifier"`
+		}
+	}
+	harness.Check(s.T, s.step("7", r).Decode(&answer))
+	s.verifier = answer.Token.Verifier
+}
+
+func (s *script) exchange() {
+	sign := func() sandbox.Request { return sandbox.Exchange(s.consumer, s.request, s.verifier) }
+	s.signedWrongly("8", sign)
+	s.step("8 with no verifier", sign().With("oauth_verifier"))
+	s.step("8 with a wrong verifier", sign().With("oauth_verifier", "ABCDEFGH"))
+	s.step("8 of no request token", sandbox.Exchange(s.consumer, unknown, s.verifier))
+	s.access = harness.Must(s.step("8", sign()).OAuthToken())(s.T)
+	s.name("access token", s.access.Key)
+	s.step("8 a second time", sign())
+
+	request := s.RequestToken(s.consumer, s.stranger.ProjectID)
+	s.step("8 by another consumer", sandbox.Exchange(s.rival, request, s.Authorize(s.stranger, request)))
+}
+
+func (s *script) readAccessTokens() {
+	list := sandbox.AccessTokensPath(s.alice.ID)
+	one := list + "/" + s.access.Key
+	for route, path := range map[string]string{"9": list, "10": one, "12": one + "/roles", "13": one + "/roles/" + s.memberID} {
+		s.read(route, get(s.Admin.Token, path))
+		s.step(route+" by its user", get(s.alice.Token, path))
+		s.asOthers(route, get("", path))
+		s.step(route+" under another user", get(s.Admin.Token, strings.Replace(path, s.alice.ID, unknownID, 1)))
+		if route != "9" {
+			s.step(route+" of no access token", get(s.Admin.Token, strings.Replace(path, s.access.Key, unknownID, 1)))
+		}
+	}
+	s.step("13 of another role", get(s.Admin.Token, one+"/roles/"+unknownID))
+	s.step("9 leniently, as the reference spells it", get(s.Admin.Token, "/v3/OS-OAUTH1/users/"+s.alice.ID+"/access_tokens"))
+}
+
+func (s *script) mint() {
+	sign := func() sandbox.Request { return sandbox.Mint(s.consumer, s.access) }
+	first := sign()
+	s.token = s.step("14", first).Header.Get("X-Subject-Token")
+	s.step("14 replayed", first)
+	s.step("14 with nocatalog appended", signedFor(withSuffix(sign(), "?nocatalog"), s.Client.URL+sandbox.TokensPath))
+	s.step("14 leniently, with nocatalog signed", withSuffix(sign(), "?nocatalog"))
+	s.signedWrongly("14", sign)
+	s.step("14 of no access token", sandbox.Mint(s.consumer, unknown))
+	s.step("14 by another consumer", sandbox.Mint(s.rival, s.access))
+	s.step("14 with a wrong body hash", sign().With("oauth_body_hash", "2jmj7l5rSw0yVb/vlWAYkK/YBwk="))
+	s.step("14 as text", sign().WithHeader("Content-Type", "text/plain"))
+	for what, auth := range map[string]string{
+		"a scope":          `"identity":{"methods":["oauth1"],"oauth1":{}},"scope":` + sandbox.ProjectScope(s.stranger.ProjectID),
+		"no oauth1 member": `"identity":{"methods":["oauth1"]}`,
+		"methods a string": `"identity":{"methods":"oauth1","oauth1":{}}`,
+		"a second method":  `"identity":{"methods":["oauth1","token"],"oauth1":{},"token":{"id":"` + s.alice.Token + `"}}`,
+	} {
+		s.step("14 with "+what, withBody(sign(), `{"auth":{`+auth+`}}`))
+	}
+}
+
+func (s *script) useToken() {
+	for who, caller := range map[string]string{"an admin": s.Admin.Token, "itself": s.token, "its user": s.alice.Token, "a stranger": s.stranger.Token} {
+		s.read("use: validated by "+who, sandbox.Validate(caller, s.token))
+	}
+	s.step("use: validated with nocatalog", withSuffix(sandbox.Validate(s.token, s.token), "?nocatalog"))
+	s.step("use: validated with allow_expired", withSuffix(sandbox.Validate(s.Admin.Token, s.token), "?allow_expired=1"))
+	s.step("use: validates its user's token", sandbox.Validate(s.token, s.alice.Token))
+	user, project := "/v3/users/"+s.alice.ID, "/v3/projects/"+s.alice.ProjectID
+	pending := s.RequestToken(s.consumer, s.alice.ProjectID)
+	for what, r := range map[string]sandbox.Request{
+		"reads its user": get("", user), "reads its project": get("", project), "lists users": get("", "/v3/users"),
+		"lists its projects": get("", "/v3/auth/projects"), "reads the catalog": get("", "/v3/auth/catalog"),
+		"lists consumers": get("", sandbox.ConsumersPath), "lists access tokens": get("", sandbox.AccessTokensPath(s.alice.ID)),
+		"authorizes":                      sandbox.Authorize("", pending.Key, "member"),
+		"lists trusts":                    get("", "/v3/OS-TRUST/trusts?trustor_user_id="+s.alice.ID),
+		"lists credentials":               get("", "/v3/credentials"),
+		"lists application credentials":   get("", user+"/application_credentials"),
+		"makes an application credential": call(http.MethodPost, "", user+"/application_credentials", `{"application_credential":{"name":"a"}}`),
+		"makes an EC2 credential":         call(http.MethodPost, "", user+"/credentials/OS-EC2", `{"tenant_id":"`+s.alice.ProjectID+`"}`),
+	} {
+		r.Token = s.token
+		s.step("use: "+what, r)
+	}
+	s.step("use: is rescoped", call(http.MethodPost, "", sandbox.TokensPath,
+		`{"auth":{"identity":{"methods":["token"],"token":{"id":"`+s.token+`"}},"scope":`+sandbox.ProjectScope(s.alice.ProjectID)+`}}`))
+
+	sibling := s.Token(sandbox.Mint(s.consumer, s.access)).ID
+	s.step("use: revoked by a stranger", withMethod(sandbox.Validate(s.stranger.Token, sibling), http.MethodDelete))
+	s.step("use: revokes itself", withMethod(sandbox.Validate(sibling, sibling), http.MethodDelete))
+	s.step("use: validated once revoked", sandbox.Validate(s.Admin.Token, sibling))
+	s.step("use: validated once its sibling is revoked", sandbox.Validate(s.Admin.Token, s.token))
+}
+
+func (s *script) oddRequests() {
+	const requestToken = "/v3/OS-OAUTH1/request_token"
+	s.step("3 by PUT", call(http.MethodPut, s.Admin.Token, s.consumerPath(), `{}`))
+	s.step("6 by GET", get(s.Admin.Token, requestToken))
+	s.step("9 by DELETE", call(http.MethodDelete, s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID), ""))
+	s.step("3 by OPTIONS", call(http.MethodOptions, "", s.consumerPath(), ""))
+	s.step("3 with a longer path", get(s.Admin.Token, s.consumerPath()+"/more"))
+	s.step("3 from another origin", get(s.Admin.Token, sandbox.ConsumersPath+"/"+s.rival.Key).WithHeader("Origin", allowedOrigin))
+}
+
+// ended checks that the access token and its Keystone token are dead, and the user's own token is not.
+func (s *script) ended(route string) {
+	s.step("14 after "+route, sandbox.Mint(s.consumer, s.access))
+	s.step("10 after "+route, get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)+"/"+s.access.Key))
+	s.step("9 after "+route, get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)))
+	s.step("use: validated after "+route, sandbox.Validate(s.Admin.Token, s.token))
+	s.step("use: reads its user after "+route, get(s.token, "/v3/users/"+s.alice.ID))
+	s.Expect(get(s.alice.Token, "/v3/users/"+s.alice.ID), http.StatusOK)
+}
+
+func (s *script) revoke() {
+	r := sandbox.RevokeAccessToken(s.Admin.Token, s.alice.ID, s.access.Key)
+	s.asOthers("11", r)
+	s.step("11", r)
+	s.step("11 a second time", r)
+	s.ended("11")
+}
+
+func (s *script) deleteConsumer() {
+	s.access = s.Delegate(s.consumer, s.alice).Access
+	s.token = s.Token(sandbox.Mint(s.consumer, s.access)).ID
+	r := sandbox.DeleteConsumer(s.Admin.Token, s.consumer.Key)
+	s.asOthers("5", r)
+	s.step("5", r)
+	s.step("5 a second time", r)
+	s.ended("5")
+}
+
+func (s *script) loseRole() {
+	role := s.Role().Name
+	d := s.Delegate(s.rival, s.user("carol", "member", role), "member", role)
+	token := s.Token(d.Mint()).ID
+	harness.Check(s.T, s.Admin.Revoke(s.T.Context(), d.User.ID, d.User.ProjectID, role))
+	s.step("14 with one role lost", d.Mint())
+	s.step("use: validated with one role lost", sandbox.Validate(s.Admin.Token, token))
+}
