@@ -33,10 +33,11 @@ func (s *Service) Screen(ctx context.Context, id Secret) error {
 
 // ScreenLogin refuses a token that Keystone has just issued for one of the service
 // user's trusts. The proxy's own mints do not come this way, so whoever asked has
-// the service user's password. Other users' logins pass, in any outage too.
+// the service user's password or the trust's id. Other users' logins pass, in any
+// outage too.
 func (s *Service) ScreenLogin(ctx context.Context, issued Token) error {
 	if ours, _ := s.isOurs(ctx, issued); ours {
-		return Refusal(Forbidden, "service_user_login", "The trusts of this user yield tokens only through OAuth.")
+		return Refusal(Forbidden, "service_user_login", "The trusts of the OAuth service yield tokens only through OAuth.")
 	}
 	return nil
 }
@@ -134,7 +135,10 @@ func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
 		switch token, err = s.recognize(ctx, id); {
 		case errors.Is(err, ErrBadCaller), isOutage(err) && !errors.Is(err, errUndecided):
 			return err
-		case !isOutage(err) && err != nil && s.wasMinted(ctx, id):
+		case err != nil && s.wasMinted(ctx, id):
+			if isOutage(err) {
+				return err
+			}
 			// Keystone would say 403 or 404, and a client logs in again only on 401.
 			return ErrBadCaller
 		case token == nil:

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -50,6 +51,8 @@ func (c *call) fallBackSigned(r oauth.SignedRequest, unknown error) error {
 	if err != nil {
 		return unknown
 	}
+	// A client that hangs up must not keep the refusal, and so the release, from coming.
+	c.req = c.req.WithContext(context.WithoutCancel(c.ctx()))
 	c.req.Header.Set("Authorization", header)
 	c.native = true
 	release, err := c.service.HoldNonce(c.ctx(), r)

@@ -45,6 +45,17 @@ func (c *call) guardAssertion() error {
 	return c.guardBodyTokens([]gjson.Result{member(identity, "token", "id")})
 }
 
+// guardEC2 keeps a trust's id from being a credential: Keystone lets any user
+// write one into an EC2 credential of their own.
+func (c *call) guardEC2() error {
+	c.route = "guarded"
+	if err := c.checkCaller(); err != nil {
+		return err
+	}
+	c.askForPlainAnswer()
+	return c.forward(c.screenLogin)
+}
+
 // guardBodyTokens forwards a request that trades the given tokens for another.
 // An invalid one goes on too, for Keystone's own refusal, but cannot succeed.
 func (c *call) guardBodyTokens(tokens []gjson.Result) error {
@@ -59,7 +70,7 @@ func (c *call) guardBodyTokens(tokens []gjson.Result) error {
 		}
 		switch err := c.service.Screen(c.ctx(), oauth.Secret(token.Str)); {
 		case errors.Is(err, oauth.ErrTokenNotFound), errors.Is(err, oauth.ErrBadCaller), errors.Is(err, oauth.ErrTokenSuspended):
-			review = withholdSuccess
+			return c.forward(withholdSuccess)
 		case err != nil:
 			return err
 		}
@@ -73,7 +84,7 @@ func (c *call) asksForTrust() bool {
 }
 
 func (c *call) screenLogin(resp *http.Response) error {
-	if resp.StatusCode != http.StatusCreated {
+	if resp.StatusCode != http.StatusCreated && resp.StatusCode != http.StatusOK {
 		return nil
 	}
 	body, err := readAnswer(resp)

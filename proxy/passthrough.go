@@ -50,6 +50,9 @@ func (c *call) address(out *http.Request) {
 		case plain == "Upgrade", plain == "Connection":
 			// A tunnel would carry later requests past the guards.
 			delete(out.Header, name)
+		case name != plain && (plain == "Content-Length" || plain == "Content-Type" || plain == "Transfer-Encoding"):
+			// uWSGI would read another body than the one that is sent, or wait for one.
+			delete(out.Header, name)
 		case plain == "Script-Name", strings.HasPrefix(plain, "X-Forwarded-") && (!c.peerTrusted || name != plain):
 			delete(out.Header, name)
 		case name == "Idempotency-Key", name == "X-Idempotency-Key":

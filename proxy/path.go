@@ -23,6 +23,8 @@ const (
 	// classAssertion to one in the body.
 	classGuarded
 	classAssertion
+	// classEC2 trades a signature for a token, of whichever trust its credential names.
+	classEC2
 )
 
 // target is a request's path as Keystone will read it.
@@ -83,8 +85,12 @@ func endingAt(end string) func(string) string {
 // keepsClass reports whether no rereadings, in any number and order, lead from a
 // path to a route that needs other care than that of its class.
 func keepsClass(p string, own class) bool {
-	// maxReadings bounds the work. A path with each reserved character once has fewer.
-	const maxReadings = 48
+	// These bound the work. A path with each reserved character once has fewer
+	// readings, and one with Keystone's longest tag is shorter.
+	const maxReadings, maxLength = 48, 2 << 10
+	if len(p) > maxLength {
+		return false
+	}
 	readings := []string{p}
 	for i := 0; i < len(readings); i++ {
 		reading := readings[i]
@@ -161,8 +167,19 @@ func classifyAPI(api string) class {
 		return classTokens
 	case strings.HasPrefix(api, "auth/OS-FEDERATION/saml2"):
 		return classAssertion
+	case api == "ec2tokens", api == "s3tokens":
+		return classEC2
+	case (first == "OS-FEDERATION" || first == "auth") && logsInByOAuth(rest):
+		return classOAuth
 	}
 	return classOrdinary
+}
+
+// logsInByOAuth finds the federated logins whose protocol is "oauth1". Keystone
+// runs the login method of that name, whether or not there is such a protocol.
+func logsInByOAuth(rest string) bool {
+	return strings.HasSuffix(rest, "/protocols/oauth1/auth") || strings.HasSuffix(rest, "/protocols/oauth1/websso") ||
+		strings.HasSuffix(rest, "/websso/oauth1")
 }
 
 // classifyUnderUser looks at every segment: a server that keeps %2F would see

@@ -37,6 +37,14 @@ var pathCases = map[string]class{
 	"/v3/users/u/application_credentials/": classGuarded,
 	"/v3/users/u/access_rules/r":           classGuarded,
 	"/v3/auth/OS-FEDERATION/saml2/ecp":     classAssertion,
+	"/v3/ec2tokens":                        classEC2,
+	"/v3/s3tokens/":                        classEC2,
+
+	"/v3/OS-FEDERATION/identity_providers/i/protocols/oauth1/auth":        classOAuth,
+	"/v3/auth/OS-FEDERATION/identity_providers/i/protocols/oauth1/websso": classOAuth,
+	"/v3/auth/OS-FEDERATION/websso/%6fauth1":                              classOAuth,
+	"/v3/auth/OS-FEDERATION/websso/openid":                                classOrdinary,
+	"/v3/OS-FEDERATION/identity_providers/oauth1/protocols/saml2/auth":    classOrdinary,
 }
 
 // ambiguousPaths are ordinary as they stand, and something else to some server.
@@ -79,6 +87,16 @@ func TestAPathThatServersReadDifferentlyIsRefused(t *testing.T) {
 	}
 }
 
+func TestALongPathIsNotReadInManyWays(t *testing.T) {
+	long := "/v3/regions/" + strings.Repeat("a", 4000)
+	if _, err := targetOf(t, long); err != nil {
+		t.Errorf("without a reserved character: %v", err)
+	}
+	if _, err := targetOf(t, long+"%25"); err == nil {
+		t.Error("with a reserved character, it goes on")
+	}
+}
+
 func TestAPathGoesOnAsSpelledButForDotSegments(t *testing.T) {
 	for path, want := range map[string]string{
 		"//v3/regions/a%2Fb/":     "//v3/regions/a%2Fb/",
@@ -94,7 +112,9 @@ func TestAPathGoesOnAsSpelledButForDotSegments(t *testing.T) {
 
 // keystoneRoutes are the routes of Keystone that need the proxy's attention.
 var keystoneRoutes = map[class]*regexp.Regexp{
-	classOAuth:     regexp.MustCompile(`^/v3/(OS-OAUTH1/.+|users/[^/]+/OS-OAUTH1/access_tokens(/.+)?)$`),
+	classOAuth: regexp.MustCompile(`^/v3/(OS-OAUTH1/.+|users/[^/]+/OS-OAUTH1/access_tokens(/.+)?|auth/OS-FEDERATION/websso/oauth1|` +
+		`OS-FEDERATION/identity_providers/[^/]+/protocols/oauth1/auth|auth/OS-FEDERATION/identity_providers/[^/]+/protocols/oauth1/websso)$`),
+	classEC2:       regexp.MustCompile(`^/v3/(ec2|s3)tokens$`),
 	classTokens:    regexp.MustCompile(`^/v3/auth/tokens$`),
 	classAssertion: regexp.MustCompile(`^/v3/auth/OS-FEDERATION/saml2(/ecp)?$`),
 	classGuarded: regexp.MustCompile(`^/v3/(OS-TRUST/trusts(/.+)?|` +

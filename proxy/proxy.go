@@ -107,6 +107,8 @@ func (c *call) serve() (err error) {
 		return c.guardCaller()
 	case class == classAssertion && method == http.MethodPost:
 		return c.guardAssertion()
+	case class == classEC2 && method == http.MethodPost:
+		return c.guardEC2()
 	case class == classTokens && method == http.MethodPost:
 		return c.login()
 	case class == classTokens && (method == http.MethodGet || method == http.MethodHead):

@@ -18,14 +18,14 @@ var (
 // answers as it does for any invalid one, on routes that need none too.
 const deadToken = "invalid"
 
-// tokensIn returns the different values of the headers, in any spelling.
+// tokensIn returns up to two different values of the headers, in any spelling.
 func tokensIn(h http.Header, names []string) (tokens []string) {
 	for name, values := range h {
 		if !slices.Contains(names, dashed(name)) {
 			continue
 		}
 		for _, value := range values {
-			if value != "" && !slices.Contains(tokens, value) {
+			if value != "" && len(tokens) < 2 && !slices.Contains(tokens, value) {
 				tokens = append(tokens, value)
 			}
 		}
@@ -45,33 +45,38 @@ func (c *call) setToken(names []string, token string) {
 	}
 }
 
-// soleToken reads a token, and makes sure that Keystone will read the same.
-func (c *call) soleToken(names []string) (oauth.Secret, error) {
-	var token string
+// onlyToken refuses different values, which a server would join into one token
+// that the proxy has not seen.
+func (c *call) onlyToken(names []string) (oauth.Secret, error) {
 	switch tokens := tokensIn(c.req.Header, names); len(tokens) {
 	case 0:
+		return "", nil
 	case 1:
-		token = tokens[0]
-	default:
-		return "", oauth.Refusal(oauth.Malformed, "bad_header", "The request has more than one value for %s.", names[0])
+		return oauth.Secret(tokens[0]), nil
 	}
-	c.setToken(names, token)
-	return oauth.Secret(token), nil
+	return "", oauth.Refusal(oauth.Malformed, "bad_header", "The request has more than one value for %s.", names[0])
+}
+
+// soleToken reads a token, and makes sure that Keystone will read the same.
+func (c *call) soleToken(names []string) (oauth.Secret, error) {
+	token, err := c.onlyToken(names)
+	if err == nil {
+		c.setToken(names, token.Reveal())
+	}
+	return token, err
 }
 
 // checkCaller disarms a token whose delegation is known to have ended.
 func (c *call) checkCaller() error {
-	for _, token := range tokensIn(c.req.Header, callerHeaders) {
-		err := c.service.CheckCaller(c.ctx(), oauth.Secret(token))
-		if errors.Is(err, oauth.ErrBadCaller) {
-			c.setToken(callerHeaders, deadToken)
-			return nil
-		}
-		if err != nil {
-			return err
-		}
+	token, err := c.onlyToken(callerHeaders)
+	if err != nil {
+		return err
 	}
-	return nil
+	if err = c.service.CheckCaller(c.ctx(), token); errors.Is(err, oauth.ErrBadCaller) {
+		c.setToken(callerHeaders, deadToken)
+		return nil
+	}
+	return err
 }
 
 // identify is the first step of each route that a user calls.

@@ -70,6 +70,8 @@ func TestWhileTheServiceUserCannotLogInOnlyTrustTokensLoseTheClosedRoutes(t *tes
 	}
 	e.Refused(sandbox.Validate(delegated, delegated), http.StatusServiceUnavailable)
 	e.Refused(revoke(delegated, delegated), http.StatusServiceUnavailable)
+	// Nobody can say whether its delegation has ended.
+	e.Refused(use(delegated), http.StatusServiceUnavailable)
 	e.Expect(use(token), http.StatusOK)
 	e.Expect(sandbox.Validate(e.Admin.Token, token), http.StatusOK)
 	e.Refused(sandbox.Validate(token, token), http.StatusForbidden)

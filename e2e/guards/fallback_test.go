@@ -1,0 +1,40 @@
+//go:build e2e
+
+package guards
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
+
+func withFallback(c *config.Config) { c.OAuth.NativeFallback = true }
+
+func TestAClientThatHangsUpOnTheFallbackLeavesNoNonce(t *testing.T) {
+	t.Parallel()
+	e, keystone := behindRelay(t, harness.Builtin(t), withFallback)
+	nonces := func() int { return len(harness.Must(e.RedisClient().Keys(t.Context(), "*:n:*").Result())(t)) }
+	nobody := sandbox.Credentials{Key: strings.Repeat("0", 32), Secret: "x"}
+
+	ctx, hangUp := context.WithCancel(t.Context())
+	gone := make(chan struct{})
+	keystone.follow(func(c call, w http.ResponseWriter, pass func(http.ResponseWriter)) {
+		if c.header.Get("Authorization") != "" {
+			hangUp()
+			<-gone
+		}
+		pass(w)
+	})
+	_, err := e.Client.Do(ctx, sandbox.RequestToken(nobody, e.Admin.ProjectID))
+	held := nonces()
+	close(gone)
+	if err == nil || held != 1 {
+		t.Fatalf("the client got %v while %d nonces were held", err, held)
+	}
+	harness.Eventually(t, "the nonce is given back", func() bool { return nonces() == 0 })
+}
