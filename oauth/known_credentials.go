@@ -9,27 +9,38 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 )
 
-const rememberedCredentials = 4096
+const (
+	rememberedCredentials = 4096
+	// credentialsLife is for an exchange that a failover or a restore has undone:
+	// made again, it gives the same access token another secret.
+	credentialsLife = time.Minute
+)
 
 // knownCredentials spares a Store the reading of consumers' secrets and access
-// tokens, which never change. It cannot keep one alive: the step that spends a
+// tokens, which do not change. It cannot keep one alive: the step that spends a
 // request's nonce checks in the store that they still exist.
 type knownCredentials struct {
 	Store
-	memory *lru.Cache[credentialsKey, Credentials]
+	memory *lru.Cache[credentialsKey, readCredentials]
+	now    func() time.Time
+}
+
+type readCredentials struct {
+	Credentials
+	at time.Time
 }
 
 type credentialsKey struct{ consumerID, tokenID string }
 
-func rememberCredentials(store Store) knownCredentials {
-	memory, _ := lru.New[credentialsKey, Credentials](rememberedCredentials) // the size is positive
-	return knownCredentials{store, memory}
+func rememberCredentials(store Store, now func() time.Time) knownCredentials {
+	memory, _ := lru.New[credentialsKey, readCredentials](rememberedCredentials) // the size is positive
+	return knownCredentials{store, memory, now}
 }
 
 // Credentials returns only the id and the secret of a consumer. The rest can change.
 func (k knownCredentials) Credentials(ctx context.Context, consumerID, tokenID string) (Credentials, error) {
-	if creds, ok := k.memory.Get(credentialsKey{consumerID, tokenID}); ok {
-		return creds, nil
+	if read, ok := k.memory.Get(credentialsKey{consumerID, tokenID}); ok && k.now().Sub(read.at) < credentialsLife {
+		return read.Credentials, nil
 	}
 	creds, err := k.Store.Credentials(ctx, consumerID, tokenID)
 	if err != nil || creds.Consumer == nil {
@@ -43,7 +54,7 @@ func (k knownCredentials) Credentials(ctx context.Context, consumerID, tokenID s
 		key.tokenID = t.ID
 	}
 	if key.tokenID == tokenID {
-		k.memory.Add(key, creds)
+		k.memory.Add(key, readCredentials{creds, k.now()})
 	}
 	return creds, nil
 }

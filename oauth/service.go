@@ -50,7 +50,7 @@ func NewService(store Store, keystone Keystone, opts Options) *Service {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	s := &Service{store: rememberCredentials(store), keystone: keystone, opts: opts, wake: make(chan struct{}, 1)}
+	s := &Service{store: rememberCredentials(store, opts.Now), keystone: keystone, opts: opts, wake: make(chan struct{}, 1)}
 	// lru.New fails only for a size below 1.
 	s.ordinary, _ = lru.New[[sha256.Size]byte, struct{}](rememberedTokens)
 	s.delegated, _ = lru.New[Fingerprint, string](rememberedTokens)

@@ -85,7 +85,7 @@ func (c *call) revokeToken() error {
 		err = c.forward(nil)
 	}
 	if delegated != nil && c.status == http.StatusNoContent {
-		c.auditDelegation("token_revoked", delegated.Access.Delegation).Str("audit_id", auditID(delegated.Token)).Send()
+		c.auditTokenRevocation(*delegated, v.Caller, revoked)
 	}
 	return err
 }
