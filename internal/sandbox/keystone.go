@@ -3,11 +3,15 @@ package sandbox
 import (
 	"cmp"
 	"context"
+	_ "embed"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strconv"
 )
+
+//go:embed keystone_log_locks.py
+var logLocks []byte
 
 // Backend is what Keystones share in order to act as one: database, keys and cache.
 type Backend struct {
@@ -74,19 +78,24 @@ func (s *Sandbox) StartSibling(ctx context.Context, k *Keystone, options Keyston
 	if err := writeKeystoneConf(dir, k.Backend, options); err != nil {
 		return nil, err
 	}
+	hook := filepath.Join(dir, "log_locks.py")
+	if err := os.WriteFile(hook, logLocks, 0o600); err != nil {
+		return nil, err
+	}
 	address, err := FreeAddress()
 	if err != nil {
 		return nil, err
 	}
 	sibling := &Keystone{URL: "http://" + address, Backend: k.Backend, Database: k.Database, Memcached: k.Memcached}
 	sibling.Process, err = s.Start(ctx, Command{
-		Name: "keystone", Dir: dir, Path: "uwsgi",
-		Args: []string{
+		Name: "keystone", Dir: dir, Path: "uwsgi", Listen: address,
+		Args: append([]string{
 			"--plugin", "python3", "--master", "--processes", strconv.Itoa(cmp.Or(options.Workers, 2)),
 			"--need-app", "--no-orphans", "--die-on-term", "--http-socket", address, "--listen", "1024",
 			"--buffer-size", "65535", "--add-header", "Connection: close", "--wsgi-file", "/usr/bin/keystone-wsgi-public",
-		},
-		Env:   []string{"OS_KEYSTONE_CONFIG_DIR=" + dir, "PYTHONWARNINGS=ignore", "PATH=/usr/bin:/bin"},
+			"--pyimport", hook,
+		}, options.Args...),
+		Env:   append([]string{"OS_KEYSTONE_CONFIG_DIR=" + dir, "PYTHONWARNINGS=ignore", "PATH=/usr/bin:/bin"}, options.Env...),
 		Ready: Answers(sibling.URL + "/v3"),
 	})
 	if err != nil {

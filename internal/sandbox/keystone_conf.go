@@ -24,6 +24,8 @@ type KeystoneOptions struct {
 	Policy map[string]string
 	// Workers is the number of uWSGI workers. Zero means two.
 	Workers int
+	// Args and Env are added to uWSGI's.
+	Args, Env []string
 }
 
 var keyRepositories = []string{"fernet_tokens", "fernet_receipts", "credential"}

@@ -26,6 +26,8 @@ type Command struct {
 	Args []string
 	// Env is added to the caller's environment.
 	Env []string
+	// Listen, if set, is an address that must be free before a start. A killed server's workers hold it a moment longer.
+	Listen string
 	// Ready is polled after each start until it returns nil. Nil means at once.
 	Ready func(context.Context) error
 }
@@ -67,6 +69,7 @@ func StartProcess(ctx context.Context, c Command) (*Process, error) {
 
 // Start starts the process unless it is running, and waits until it is ready.
 func (p *Process) Start(ctx context.Context) error {
+	p.awaitAddress(ctx)
 	r, err := p.spawn()
 	if err != nil {
 		return fmt.Errorf("start %s: %w", p.Name, err)
@@ -76,6 +79,18 @@ func (p *Process) Start(ctx context.Context) error {
 		return fmt.Errorf("start %s: %w\n%s", p.Name, err, p.LogTail())
 	}
 	return nil
+}
+
+// awaitAddress leaves it to the server to report an address that stays taken.
+func (p *Process) awaitAddress(ctx context.Context) {
+	if r := p.current(); p.Listen == "" || r == nil || !r.ended() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, readyTimeout)
+	defer cancel()
+	for Accepts("tcp", p.Listen)(ctx) == nil {
+		time.Sleep(20 * time.Millisecond)
+	}
 }
 
 func (p *Process) spawn() (*run, error) {
