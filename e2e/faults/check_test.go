@@ -3,11 +3,19 @@
 package faults
 
 import (
+	"bytes"
+	"net"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
 	"github.com/oauthproxy/oauth-proxy/internal/config"
@@ -63,7 +71,7 @@ func TestCheckPassesASoundSetUpAndLeavesNothingBehind(t *testing.T) {
 	inCatalog := func(c *config.Config) { c.PublicURLs = []string{endpoints.Endpoints[0].URL} }
 
 	c := runCheck(t, e.Proxy.Config, inCatalog).says("ok", "store", "the encryption keys open it")
-	for _, part := range []string{"configuration", "Keystone", "service user", "service roles", "Keystone clock", "trusts", "catalog", "Redis", "Redis eviction", "Redis clock"} {
+	for _, part := range []string{"configuration", "Keystone", "service user", "service roles", "Keystone clock", "trusts", "catalog", "Redis", "Redis persistence", "Redis eviction", "Redis clock"} {
 		c.says("ok", part, "")
 	}
 	harness.Equal(t, "it failed", c.failed, false)
@@ -84,6 +92,16 @@ func TestCheckNamesEachFaultOfKeystoneWithItsRemedy(t *testing.T) {
 	runCheck(t, sound, func(c *config.Config) { c.Keystone.URL = e.Proxy.AdminURL }).says("FAULT", "Keystone", "404")
 	runCheck(t, sound, func(c *config.Config) { c.Keystone.Password = "not-the-password" }).
 		says("FAULT", "service user", "Correct keystone.username")
+
+	r := startRelay(e)
+	r.follow(func(c *call) {
+		if c.fetch(e.Keystone); strings.Contains(c.body, e.Service.Password) {
+			issued := gjson.Get(c.answer.Body.String(), "token.issued_at")
+			later := issued.Time().Add(time.Hour).Format("2006-01-02T15:04:05.000000Z")
+			c.answer.Body = bytes.NewBufferString(strings.Replace(c.answer.Body.String(), issued.Str, later, 1))
+		}
+	})
+	runCheck(t, sound, r.insert).says("FAULT", "Keystone clock", "ahead of this machine. Run NTP")
 
 	user := e.User()
 	harness.Check(t, e.Admin.Grant(t.Context(), e.Service.ID, user.ProjectID, "reader"))
@@ -116,4 +134,21 @@ func TestCheckNamesEachFaultOfRedisWithItsRemedy(t *testing.T) {
 
 	e.Redis.Kill()
 	runCheck(t, sound).says("FAULT", "Redis", "correct redis.url").says("skipped", "store", "")
+}
+
+func TestCheckOfflineReadsOnlyTheFile(t *testing.T) {
+	t.Parallel()
+	var called atomic.Bool
+	server := httptest.NewUnstartedServer(http.NotFoundHandler())
+	server.Config.ConnState = func(net.Conn, http.ConnState) { called.Store(true) }
+	server.Start()
+	defer server.Close()
+	c := sandbox.ProxyConfig(server.URL, sandbox.User{Name: "service", Password: "the-password"}, "redis://"+server.Listener.Addr().String())
+	c.Listen, c.AdminListen = config.Default().Listen, config.Default().AdminListen
+	offline := []string{"--offline"}
+
+	harness.Equal(t, "it failed", runCheckWith(t, offline, c).says("ok", "configuration", "").failed, false)
+	runCheckWith(t, offline, c, func(c *config.Config) { c.Redis.Mode, c.EncryptionKeys = "ring", nil }).
+		says("FAULT", "configuration", "redis.mode").says("FAULT", "configuration", "encryption_keys")
+	harness.Equal(t, "it connected", called.Load(), false)
 }

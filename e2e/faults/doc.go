@@ -1,3 +1,3 @@
-// Package faults tests what an operator relies on: outages, replicas, TLS, key
-// rotation, backups, metrics, audit events and the check command.
+// Package faults tests the built binary while Redis, Keystone, its clients or the
+// proxy itself fail, and the command that checks a set-up.
 package faults
