@@ -62,6 +62,11 @@ func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog boo
 	return delegated, nil
 }
 
+var errShortToken = &Error{
+	Kind: Unavailable, Reason: "keystone_unavailable", Message: "The OAuth service cannot use Keystone's token.",
+	Cause: errors.New("the minted token is so short that the guards would pass it unchecked: the service user and the project need ids of the usual length"),
+}
+
 func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (Token, error) {
 	token, err := s.keystone.Mint(ctx, access.TrustID, catalog)
 	if errors.Is(err, ErrTrustGone) {
@@ -71,6 +76,9 @@ func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (T
 	}
 	if err != nil {
 		return Token{}, err
+	}
+	if len(token.ID) < shortestMinted {
+		return Token{}, errShortToken
 	}
 	// The note only improves a later refusal, so the token is good without it.
 	_ = s.store.NoteMinted(ctx, fingerprint(token.ID), token.ExpiresAt().Sub(s.now()))

@@ -13,6 +13,9 @@ const (
 	// room for an outage that is longer than those tokens live.
 	trustMargin = 24 * time.Hour
 	maxRoles    = 100
+	// maxRoleBytes keeps a trust under Keystone's limit for a body, even if JSON
+	// spends six bytes on each. Over it Keystone hangs up, as in an outage.
+	maxRoleBytes = 16 << 10
 )
 
 // Authorize is step 3: a user grants some of their roles to the request token's
@@ -51,11 +54,17 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 }
 
 func checkRoles(roles []Role) error {
+	size := 0
+	for _, r := range roles {
+		size += len(r.ID) + len(r.Name)
+	}
 	switch {
 	case len(roles) == 0:
 		return Refusal(Malformed, "bad_body", "Name at least one role in \"roles\".")
 	case len(roles) > maxRoles:
 		return Refusal(Malformed, "bad_body", "Name at most %d roles.", maxRoles)
+	case size > maxRoleBytes:
+		return Refusal(Malformed, "bad_body", "The roles' ids and names are over %d bytes together.", maxRoleBytes)
 	case slices.ContainsFunc(roles, func(r Role) bool { return r.ID == "" && r.Name == "" }):
 		return Refusal(Malformed, "bad_body", "Each role needs an \"id\" or a \"name\".")
 	}

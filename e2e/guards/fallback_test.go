@@ -15,6 +15,17 @@ import (
 
 func withFallback(c *config.Config) { c.OAuth.NativeFallback = true }
 
+func TestTheFallbackOpensNoWayAroundItsNonces(t *testing.T) {
+	t.Parallel()
+	e := harness.NewOn(t, harness.Builtin(t), withFallback)
+	native := e.Direct().Delegation()
+	e.Expect(native.Mint(), http.StatusCreated)
+	r := native.Mint()
+	r.Path = "/v3/OS-FEDERATION/identity_providers/any/protocols/oauth1/auth"
+	e.Direct().Expect(r, http.StatusCreated)
+	refusedByProxy(e, e.Do(r), http.StatusNotFound, "no_route")
+}
+
 func TestAClientThatHangsUpOnTheFallbackLeavesNoNonce(t *testing.T) {
 	t.Parallel()
 	e, keystone := behindRelay(t, harness.Builtin(t), withFallback)

@@ -137,6 +137,19 @@ func TestARevocationThatOvertakesAStepLeavesNoLiveToken(t *testing.T) {
 	}
 }
 
+func TestAMintThatARevocationOvertakesIsNotShared(t *testing.T) {
+	t.Parallel()
+	e, keystone := behindRelay(t, harness.Keystone(t), func(c *config.Config) { c.OAuth.TokenReuse = 10 * time.Minute })
+	d := e.Delegation()
+	resp := keystone.overtake(e, d.Mint(), func(c call) bool { return c.mintedTrust() != "" }, afterKeystone, func() {
+		e.Expect(d.Revoke(), http.StatusNoContent)
+		awaitTrusts(e, d.User, 0)
+	})
+	mustBeRefused(e, d.User, harness.Must(resp.Token())(t).ID)
+	e.Refused(d.Mint(), http.StatusUnauthorized)
+	harness.Equal(t, "shared tokens", len(harness.Must(e.RedisClient().Keys(t.Context(), "*:k:*").Result())(t)), 0)
+}
+
 func TestStepsThatRaceFreelyWithAConsumersDeletionLeaveNothing(t *testing.T) {
 	t.Parallel()
 	e := harness.Shared(t)
