@@ -6,11 +6,12 @@ package clients
 // which gives the reason. The key is how the row starts. Each pattern is for
 // whole lines of mismatches, and must match at least one.
 var differences = map[string][]string{
-	"A replay":                       {`(6|14) replayed: status: 201 -> 401`, `14 by another consumer: status: 201 -> 401`, `14 with a wrong body hash: status: 201 -> 401`},
+	"A replay":                       {`(6|14) replayed: status: 201 -> 401`, `14 (by another consumer|with a wrong body hash|of a disabled user): status: 201 -> 401`},
 	"A grant or login":               {`7 a second time: status: 200 -> 409`, `7 with no roles: status: 200 -> 400`, `14 with a second method: status: 201 -> 400`},
 	"A user's own access tokens":     {`(9|10|12|13) by its user: status: 403 -> 200`},
 	"An OAuth token lists":           {`use: lists credentials: status: 200 -> 403`},
 	"The user loses one":             {`14 with one role lost: status: 201 -> 401`, `use: validated with one role lost: status: 200 -> 404`},
+	"The user has multi-factor":      {`14 under multi-factor rules: status: 401 -> 201`},
 	"The less usual":                 {`(6|7|9|14) leniently, .*: status: (40[0145]|500) -> 20[01]`},
 	"`oauth_callback_confirmed`":     {`6( .*)?: form oauth_callback_confirmed: none -> true`},
 	"A request token for an unknown": {`6 for an unknown project: status: 404 -> 201`},

@@ -5,6 +5,7 @@ package clients
 import (
 	"crypto/sha1"
 	"crypto/sha256"
+	"crypto/sha512"
 	"encoding/base64"
 	"fmt"
 	"io"
@@ -164,9 +165,9 @@ func TestABodyHashIsChecked(t *testing.T) {
 	e := harness.Shared(t)
 	d := e.Delegation()
 	body := d.Mint().Body
-	short, long := sha1.Sum([]byte(body)), sha256.Sum256([]byte(body))
-	for method, sum := range map[string][]byte{"HMAC-SHA1": short[:], "HMAC-SHA256": long[:]} {
-		r := d.Mint().With("oauth_signature_method", method).With("oauth_body_hash", base64.StdEncoding.EncodeToString(sum))
+	short, medium, long := sha1.Sum([]byte(body)), sha256.Sum256([]byte(body)), sha512.Sum512([]byte(body))
+	for _, sum := range [][]byte{short[:], medium[:], long[:]} {
+		r := d.Mint().With("oauth_body_hash", base64.StdEncoding.EncodeToString(sum))
 		wantMention(t, e.Refused(withBody(r, body+" "), 401), "oauth_body_hash")
 		e.Expect(r, 201)
 	}

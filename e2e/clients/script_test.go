@@ -33,7 +33,7 @@ func runScript(e *harness.Env) *transcript {
 	s.memberID = harness.Must(e.Admin.RoleID(e.T.Context(), "member"))(e.T)
 	for _, part := range []func(){
 		s.createConsumers, s.readConsumers, s.updateConsumer, s.requestTokens, s.authorize, s.exchange,
-		s.readAccessTokens, s.mint, s.useToken, s.oddRequests, s.revoke, s.deleteConsumer, s.loseRole,
+		s.readAccessTokens, s.mint, s.useToken, s.oddRequests, s.revoke, s.deleteConsumer, s.changeUser,
 	} {
 		part()
 	}
@@ -313,11 +313,22 @@ func (s *script) deleteConsumer() {
 	s.ended("5")
 }
 
-func (s *script) loseRole() {
+func (s *script) changeUser() {
 	role := s.Role().Name
 	d := s.Delegate(s.rival, s.user("carol", "member", role), "member", role)
 	token := s.Token(d.Mint()).ID
 	harness.Check(s.T, s.Admin.Revoke(s.T.Context(), d.User.ID, d.User.ProjectID, role))
 	s.step("14 with one role lost", d.Mint())
 	s.step("use: validated with one role lost", sandbox.Validate(s.Admin.Token, token))
+
+	d = s.Delegate(s.rival, s.stranger)
+	token = s.Token(d.Mint()).ID
+	change := func(user string) {
+		harness.Check(s.T, s.Admin.Call(s.T.Context(), http.MethodPatch, "/v3/users/"+d.User.ID, `{"user":`+user+`}`, http.StatusOK))
+	}
+	change(`{"options":{"multi_factor_auth_enabled":true,"multi_factor_auth_rules":[["password","totp"]]}}`)
+	s.step("14 under multi-factor rules", d.Mint())
+	change(`{"enabled":false,"options":{"multi_factor_auth_enabled":false}}`)
+	s.step("14 of a disabled user", d.Mint())
+	s.step("use: validated for a disabled user", sandbox.Validate(s.Admin.Token, token))
 }
