@@ -158,14 +158,14 @@ func (s *Store) examine(ctx context.Context) (finding, error) {
 		return finding{}, err
 	}
 	if f := (finding{checkFormat(format)}); f.unfit != nil {
-		return f, nil
+		return f, nil //nolint:nilerr // An unfit store is a finding, and no outage.
 	}
 	canary, err := s.readOrWrite(ctx, canaryName, s.keys.seal(canaryName, "", nil))
 	if err != nil {
 		return finding{}, err
 	}
 	if f := (finding{s.checkCanary(canary)}); f.unfit != nil || format != "" {
-		return f, nil
+		return f, nil //nolint:nilerr // The same.
 	}
 	if format, err = s.readOrWrite(ctx, formatName, []byte(strconv.Itoa(formatVersion))); err != nil {
 		return finding{}, err
