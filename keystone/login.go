@@ -46,16 +46,26 @@ type login struct {
 	retryAt time.Time
 }
 
-// ServiceUserID implements oauth.Keystone.
+// ServiceUserID implements oauth.Keystone. It keeps the login young, since a user
+// that is deleted and made again has another id.
 func (c *Client) ServiceUserID(ctx context.Context) (string, error) {
 	s := c.login.current.Load()
-	if s == nil {
-		var err error
-		if s, err = c.session(ctx); err != nil {
+	switch {
+	case s == nil || s.revoked.Load():
+		if renewed, err := c.session(ctx); err == nil {
+			s = renewed
+		} else if s == nil {
 			return "", err
 		}
+	case c.login.now().Sub(s.start) >= s.life/10:
+		c.startRenewal(s)
 	}
 	return s.userID, nil
+}
+
+// startRenewal joins the login that replaces old, and never the one that has just produced it.
+func (c *Client) startRenewal(old *session) <-chan singleflight.Result {
+	return c.login.flight.DoChan(fmt.Sprintf("%p", old), func() (any, error) { return nil, c.renew(old) })
 }
 
 // session returns a young login: a minted token expires with the service token,
@@ -69,8 +79,7 @@ func (c *Client) session(ctx context.Context) (*session, error) {
 	if within(1) {
 		return old, nil
 	}
-	// The key keeps a caller out of the flight that has just produced its old session.
-	renewal := c.login.flight.DoChan(fmt.Sprintf("%p", old), func() (any, error) { return nil, c.renew(old) })
+	renewal := c.startRenewal(old)
 	if within(2) {
 		return old, nil
 	}

@@ -196,3 +196,14 @@ func TestACallerWhoGivesUpDoesNotEndTheLogin(t *testing.T) {
 	eventually(t, "the login ends", func() bool { return a.login.current.Load() != nil })
 	a.mint("afterwards", nil, 1)
 }
+
+func TestAskingForTheServiceUsersIDKeepsTheLoginYoung(t *testing.T) {
+	a := newAccount(t)
+	a.mint("at the start", nil, 1)
+	old := a.login.current.Load()
+	a.wait(tokenLife / 10)
+	if _, err := a.ServiceUserID(t.Context()); err != nil {
+		t.Error(err)
+	}
+	eventually(t, "it is renewed", func() bool { return a.login.current.Load() != old })
+}

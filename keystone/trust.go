@@ -46,6 +46,10 @@ func (r refusal) trustGone(trustID string) bool {
 	return r.status == http.StatusNotFound && strings.Contains(r.message, trustID)
 }
 
+func (r refusal) userGone() bool {
+	return r.status == http.StatusNotFound && strings.HasPrefix(r.message, "Could not find user")
+}
+
 // CreateTrust implements oauth.Keystone.
 func (c *Client) CreateTrust(ctx context.Context, user oauth.Secret, d oauth.Delegation, until time.Time) (oauth.Trust, error) {
 	trusteeID, err := c.ServiceUserID(ctx)
@@ -60,6 +64,15 @@ func (c *Client) CreateTrust(ctx context.Context, user oauth.Secret, d oauth.Del
 		})
 	}
 	made, err := create(slices.Concat(ids, names))
+	if r := refusalOf(err); r.userGone() && strings.Contains(r.message, trusteeID) {
+		if s := c.login.current.Load(); s.userID == trusteeID {
+			s.revoked.Store(true)
+		}
+		if newID, _ := c.ServiceUserID(ctx); newID != trusteeID {
+			trusteeID = newID
+			made, err = create(slices.Concat(ids, names))
+		}
+	}
 	if refusalOf(err).status == http.StatusConflict && len(ids) > 0 && len(names) > 0 {
 		// A name and an id mean one role. Only a trust tells a user a name's id.
 		if made, err = create(names); err == nil {
@@ -134,7 +147,7 @@ func trustVerdict(err error) error {
 		switch {
 		case strings.HasPrefix(r.message, "Could not find role"):
 			return oauth.Refusal(oauth.Unauthenticated, "role_not_held", "You do not have one of these roles on the requested project.")
-		case strings.HasPrefix(r.message, "Could not find user"):
+		case r.userGone():
 			return outage(fmt.Errorf("the service user is gone: %w: %w", r, oauth.ErrNotSent))
 		}
 		return oauth.Refusal(oauth.NotFound, "not_found", "%s", r.message)
@@ -174,36 +187,4 @@ func (c *Client) DeleteTrust(ctx context.Context, caller oauth.Secret, trustID s
 		return err
 	}
 	return remove(token.ID)
-}
-
-// Trusts implements oauth.Keystone.
-func (c *Client) Trusts(ctx context.Context) ([]oauth.Trust, error) {
-	trusteeID, err := c.ServiceUserID(ctx)
-	if err != nil {
-		return nil, err
-	}
-	var answer struct {
-		Trusts []struct {
-			ID        string `json:"id"`
-			TrustorID string `json:"trustor_user_id"`
-			// Any user can put any JSON here.
-			DelegationID json.RawMessage `json:"oauth_proxy_access_token_id"`
-		} `json:"trusts"`
-	}
-	err = c.asService(ctx, unauthorized, func(service oauth.Secret) error {
-		client := c.as(service)
-		query, err := trusts.ListOpts{TrusteeUserID: trusteeID}.ToTrustListQuery()
-		if err == nil {
-			_, err = client.Get(ctx, client.ServiceURL("OS-TRUST", "trusts")+query, &answer, nil) //nolint:bodyclose // gophercloud does
-		}
-		return err
-	})
-	if err != nil {
-		return nil, outage(err)
-	}
-	all := make([]oauth.Trust, len(answer.Trusts))
-	for i, t := range answer.Trusts {
-		all[i] = oauth.Trust{ID: t.ID, TrustorID: t.TrustorID, DelegationID: strings.Trim(string(t.DelegationID), `"`)}
-	}
-	return all, nil
 }

@@ -88,3 +88,17 @@ func testWrongPassword(t *testing.T, locking *sandbox.Keystone) {
 	// The tokens of that Keystone may expire before a busy machine has used them.
 	await(e, d.Mint, http.StatusCreated)
 }
+
+func TestAServiceUserThatIsMadeAgainNeedsNoRestart(t *testing.T) {
+	t.Parallel()
+	e := harness.New(t)
+	old := e.Delegation()
+	harness.Check(t, e.Admin.Call(t.Context(), http.MethodDelete, "/v3/users/"+e.Service.ID, "", http.StatusNoContent))
+	again := `{"user":{"name":` + sandbox.Quote(e.Service.Name) + `,"password":` + sandbox.Quote(e.Service.Password) + `}}`
+	harness.Check(t, e.Admin.Call(t.Context(), http.MethodPost, "/v3/users", again, http.StatusCreated))
+
+	d := e.Delegate(old.Consumer, old.User)
+	shown := harness.Must(e.Expect(sandbox.Validate(e.Admin.Token, e.Token(d.Mint()).ID), http.StatusOK).Token())(t)
+	harness.Equal(t, "its access token", shown.OAuth.AccessTokenID, d.Access.Key)
+	e.Refused(old.Mint(), http.StatusUnauthorized)
+}
