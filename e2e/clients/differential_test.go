@@ -18,11 +18,8 @@ const allowedOrigin = "https://app.example"
 
 func TestTheProxyDiffersFromTheBuiltInOnlyAsListed(t *testing.T) {
 	t.Parallel()
-	k := harness.Sibling(t, sandbox.KeystoneOptions{BuiltinOAuth: true, Workers: 1})
 	// Keystone's CORS middleware reads no keystone.conf outside the system's directories.
-	k.Env = append(k.Env, "OS_CORS__ALLOWED_ORIGIN="+allowedOrigin)
-	harness.Check(t, k.Terminate(t.Context()))
-	harness.Check(t, k.Start(t.Context()))
+	k := harness.Sibling(t, sandbox.KeystoneOptions{BuiltinOAuth: true, Workers: 1, Env: []string{"OS_CORS__ALLOWED_ORIGIN=" + allowedOrigin}})
 	builtin, proxy := runScript(harness.On(t, k)), runScript(harness.NewOn(t, k))
 	t.Logf("compared %d answers", len(builtin.answers))
 	for route := 1; route <= 14; route++ {

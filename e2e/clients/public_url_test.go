@@ -170,10 +170,10 @@ func checkWholeFlow(e *harness.Env, user sandbox.User) {
 func TestTheWholeFlowWorksBehindTLSOffloadAndUnderPrefixes(t *testing.T) {
 	t.Parallel()
 	// This Keystone serves at the root and under /keystone. Its links show which was called.
-	k := harness.Sibling(t, sandbox.KeystoneOptions{Workers: 1, Conf: "[oslo_middleware]\nenable_proxy_headers_parsing = true"})
-	k.Args = append(k.Args, "--route", "^/keystone/ setscriptname:/keystone", "--route", "^/keystone(/.*) setpathinfo:$1")
-	harness.Check(t, k.Terminate(t.Context()))
-	harness.Check(t, k.Start(t.Context()))
+	k := harness.Sibling(t, sandbox.KeystoneOptions{
+		Workers: 1, Conf: "[oslo_middleware]\nenable_proxy_headers_parsing = true",
+		Args: []string{"--route", "^/keystone/ setscriptname:/keystone", "--route", "^/keystone(/.*) setpathinfo:$1"},
+	})
 	user := harness.On(t, k).User()
 	for name, prefix := range map[string]struct{ public, atProxy, atKeystone string }{
 		"stripped":                       {"/identity", "", ""},
