@@ -57,7 +57,7 @@ func (c *Client) Inspect(ctx context.Context, scoped oauth.Secret) (Report, erro
 	start := time.Now()
 	service, err := c.issue(ctx, passwordLogin(c.opts.Username, c.opts.UserDomainName, c.opts.Password()), false)
 	if report.LoginFault = plainly(err); err != nil {
-		return report, nil //nolint:nilerr // It is in the report.
+		return report, nil // The error is in the report.
 	}
 	defer c.discard(ctx, service.ID, service.ID)
 	report.ServiceUserID = service.UserID()

@@ -73,8 +73,8 @@ func (c *Client) startRenewal(old *session) <-chan singleflight.Result {
 // until a fifth has passed, and the old token serves for as long as it fails.
 func (c *Client) session(ctx context.Context) (*session, error) {
 	old := c.login.current.Load()
-	within := func(tenths time.Duration) bool {
-		return old != nil && !old.revoked.Load() && c.login.now().Sub(old.start) < old.life/10*tenths
+	within := func(tenths int) bool {
+		return old != nil && !old.revoked.Load() && c.login.now().Sub(old.start) < old.life/10*time.Duration(tenths)
 	}
 	if within(1) {
 		return old, nil

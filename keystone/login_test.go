@@ -154,8 +154,8 @@ func TestARefusedPasswordBacksOffAndAChangedOneIsTriedAtOnce(t *testing.T) {
 	a := newAccount(t)
 	a.locked(func() { a.password = "wrong" })
 	a.mint("at the start", errServiceLogin, 1)
-	for i, seconds := range []time.Duration{10, 40, 160, 640, 1800, 1800} {
-		a.wait((seconds - 1) * time.Second)
+	for i, seconds := range []int{10, 40, 160, 640, 1800, 1800} {
+		a.wait(time.Duration(seconds-1) * time.Second)
 		a.mint("just before the pause ends", errServiceLogin, i+1)
 		a.wait(time.Second)
 		a.mint("at its end", errServiceLogin, i+2)

@@ -136,7 +136,7 @@ func (c *readConn) quiet() bool {
 	var readErr error
 	err := c.socket.Control(func(fd uintptr) {
 		var one [1]byte
-		_, readErr = syscall.Read(int(fd), one[:]) //nolint:gosec // a descriptor is small
+		_, readErr = syscall.Read(int(fd), one[:])
 	})
 	return err == nil && errors.Is(readErr, syscall.EAGAIN)
 }

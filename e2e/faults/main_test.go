@@ -56,13 +56,9 @@ func metric(e *harness.Env, series string) float64 {
 }
 
 // await sends the request, signed anew each time, until its answer has that status.
-func await(e *harness.Env, request func() sandbox.Request, status int) (resp *sandbox.Response) {
+func await(e *harness.Env, request func() sandbox.Request, status int) {
 	e.T.Helper()
-	harness.Eventually(e.T, request().Path+" gives "+strconv.Itoa(status), func() bool {
-		resp = e.Do(request())
-		return resp.Status == status
-	})
-	return resp
+	harness.Eventually(e.T, request().Path+" gives "+strconv.Itoa(status), func() bool { return e.Do(request()).Status == status })
 }
 
 // pending is a request in flight. Its other fields may be read once done is closed.

@@ -60,12 +60,12 @@ func judgeTrusts(r keystone.Report) Finding {
 // judgeCatalog compares addresses. It does not call them: they may not lead
 // anywhere from this machine, and the proxy may not be running yet.
 func judgeCatalog(cfg config.Config, r keystone.Report) Finding {
-	const giveToken = `Pipe a scoped token in: "openstack token issue -f value -c id | oauth-proxy check --token-file /dev/stdin".`
+	const pipeOneIn = `Pipe a scoped token in: "openstack token issue -f value -c id | oauth-proxy check --token-file /dev/stdin".`
 	switch {
 	case r.CatalogFault != nil:
-		return catalog.found(Fault, "the given token does not show it: %v", r.CatalogFault).mend(giveToken)
+		return catalog.found(Fault, "the given token does not show it: %v", r.CatalogFault).mend(pipeOneIn)
 	case len(r.Endpoints) == 0:
-		return catalog.found(Skipped, "no identity endpoint was seen: that takes a delegation, or a user's token").mend(giveToken)
+		return catalog.found(Skipped, "no identity endpoint was seen: that takes a delegation, or a user's token").mend(pipeOneIn)
 	}
 	var direct, unlisted []string
 	for _, e := range r.Endpoints {

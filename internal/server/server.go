@@ -151,7 +151,7 @@ func (s *Server) drain(ctx context.Context, public *gate, acceptEnded <-chan err
 	ctx, cancel := context.WithTimeout(ctx, s.Config.HTTP.ShutdownTimeout)
 	defer cancel()
 	public.shut()
-	<-acceptEnded
+	<-acceptEnded //nolint:errcheck // It says that the listener is closed.
 	if unfinished := public.empty(ctx); unfinished > 0 {
 		return fmt.Errorf("requests still in flight at the end of http.shutdown_timeout: %d", unfinished)
 	}

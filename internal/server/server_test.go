@@ -117,10 +117,10 @@ func (c client) answer() (status int, closing bool) {
 	return resp.StatusCode, resp.Close
 }
 
-func (c client) expect(want int) client {
+func (c client) expectOK() client {
 	c.t.Helper()
-	if got, _ := c.answer(); got != want {
-		c.t.Fatalf("got %d, want %d", got, want)
+	if got, _ := c.answer(); got != http.StatusOK {
+		c.t.Fatalf("got %d", got)
 	}
 	return c
 }
@@ -149,7 +149,7 @@ func (r *running) awaitUnready() {
 
 var slowClients = map[string]func(*running) client{
 	"silent":        func(r *running) client { return r.dial(r.Listen, "") },
-	"idle":          func(r *running) client { return r.dial(r.Listen, get("/")).expect(200) },
+	"idle":          func(r *running) client { return r.dial(r.Listen, get("/")).expectOK() },
 	"drips headers": func(r *running) client { return r.dial(r.Listen, "GET / HTTP/1.1\r\nX: ").drip() },
 	"drips a body":  func(r *running) client { return r.dial(r.Listen, post(100_000)).drip() },
 	"stops in a body": func(r *running) client {
@@ -182,7 +182,7 @@ func TestABodyThatKeepsMovingMayOutlastTheStallTimeout(t *testing.T) {
 		c.send(strings.Repeat("a", 1000))
 		time.Sleep(100 * time.Millisecond)
 	}
-	c.expect(200)
+	c.expectOK()
 }
 
 func TestAtTheLimitASlowClientMakesRoomAndARequestInFlightDoesNot(t *testing.T) {
@@ -192,23 +192,23 @@ func TestAtTheLimitASlowClientMakesRoomAndARequestInFlightDoesNot(t *testing.T) 
 			inFlight := r.dial(r.Listen, get("/hold"))
 			<-r.held
 			slow := connect(r)
-			r.dial(r.Listen, get("/")).expect(200)
+			r.dial(r.Listen, get("/")).expectOK()
 			slow.expectClosed()
 			close(r.release)
-			inFlight.expect(200)
+			inFlight.expectOK()
 		})
 	}
 	t.Run("reads nothing", func(t *testing.T) {
 		r := start(t, func(c *config.HTTP) { c.MaxConnections = 1 })
 		r.dial(r.Listen, get("/endless"))
-		r.dial(r.Listen, get("/")).expect(200)
+		r.dial(r.Listen, get("/")).expectOK()
 		<-r.cutOff
 	})
 }
 
 func TestAtTheLimitABusyClientIsAskedToLeave(t *testing.T) {
 	r := start(t, func(c *config.HTTP) { c.MaxConnections = 1 })
-	busy := r.dial(r.Listen, get("/")).expect(200)
+	busy := r.dial(r.Listen, get("/")).expectOK()
 	waiting := r.dial(r.Listen, get("/"))
 	for closing := false; !closing; {
 		if _, err := busy.send(get("/")).reader.Peek(1); errors.Is(err, os.ErrDeadlineExceeded) {
@@ -218,7 +218,7 @@ func TestAtTheLimitABusyClientIsAskedToLeave(t *testing.T) {
 		}
 		_, closing = busy.answer()
 	}
-	waiting.expect(200)
+	waiting.expectOK()
 }
 
 func TestBeyondTheLimitClientsWaitAndADrainStillServesThem(t *testing.T) {
@@ -237,7 +237,7 @@ func TestBeyondTheLimitClientsWaitAndADrainStillServesThem(t *testing.T) {
 	<-r.held
 	close(r.release)
 	for _, c := range clients {
-		c.expect(200)
+		c.expectOK()
 	}
 	if err := <-r.ended; err != nil {
 		t.Error(err)
@@ -246,10 +246,10 @@ func TestBeyondTheLimitClientsWaitAndADrainStillServesThem(t *testing.T) {
 
 func TestADrainFailsReadinessFirstAndKeepsAccepting(t *testing.T) {
 	r := start(t, func(c *config.HTTP) { c.ShutdownDelay = time.Hour })
-	r.dial(r.AdminListen, get("/readyz")).expect(200)
+	r.dial(r.AdminListen, get("/readyz")).expectOK()
 	r.stop()
 	r.awaitUnready()
-	r.dial(r.AdminListen, get("/healthz")).expect(200)
+	r.dial(r.AdminListen, get("/healthz")).expectOK()
 	if status, closing := r.dial(r.Listen, get("/")).answer(); status != 200 || !closing {
 		t.Errorf("got %d, closing: %t", status, closing)
 	}
@@ -258,12 +258,12 @@ func TestADrainFailsReadinessFirstAndKeepsAccepting(t *testing.T) {
 func TestADrainFinishesRequestsThatHaveOnlyBegunAndClosesIdleConnections(t *testing.T) {
 	r := start(t, func(*config.HTTP) {})
 	inHeaders, inBody := r.dial(r.Listen, "GET / HTTP/1.1\r\n"), r.dial(r.Listen, post(2)+"a")
-	idle, silent := r.dial(r.Listen, get("/")).expect(200), r.dial(r.Listen, "")
+	idle, silent := r.dial(r.Listen, get("/")).expectOK(), r.dial(r.Listen, "")
 	r.stop()
 	idle.expectClosed()
 	silent.expectClosed()
-	inHeaders.send("Host: h\r\n\r\n").expect(200)
-	inBody.send("a").expect(200)
+	inHeaders.send("Host: h\r\n\r\n").expectOK()
+	inBody.send("a").expectOK()
 	if err := <-r.ended; err != nil {
 		t.Error(err)
 	}
