@@ -111,8 +111,8 @@ func (s *Service) checkTimestamp(r SignedRequest) (Nonce, error) {
 	if err != nil && !errors.Is(err, strconv.ErrRange) {
 		return Nonce{}, errParam("oauth_timestamp must be a whole number of seconds since 1970.")
 	}
-	seconds, now := int64(unsigned), s.now() //nolint:gosec // parsed into 63 bits
-	const tooManySeconds = 100_000_000_000   // the year 5138; as milliseconds, 1973
+	seconds, now := int64(unsigned), s.now()
+	const tooManySeconds = 100_000_000_000 // the year 5138; as milliseconds, 1973
 	if seconds > tooManySeconds {
 		return Nonce{}, Refusal(Unauthenticated, "bad_timestamp",
 			"oauth_timestamp looks like milliseconds or a finer unit. It must be seconds since 1970, which is now %d.", now.Unix())

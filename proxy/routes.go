@@ -21,6 +21,7 @@ type route struct {
 	handle  func(*call) error
 }
 
+//nolint:gosec // paths, not credentials
 const (
 	consumersPath    = "/OS-OAUTH1/consumers"
 	accessTokensPath = "/users/:user/OS-OAUTH1/access_tokens"

@@ -85,7 +85,12 @@ func TestATokenThatTurnsValidBehindTheGuardsBackDoesNotPass(t *testing.T) {
 	d := e.Delegation()
 	token, other := e.Token(d.Mint()).ID, newTrust(e, d.User, newTrustee(e).ID)
 	enable := func(on bool) { harness.Check(t, e.Admin.EnableProject(t.Context(), d.User.ProjectID, on)) }
-	enable(false)
+	// On a busy machine Keystone has gone on validating the token after one attempt.
+	harness.Eventually(t, "Keystone takes the token for invalid", func() bool {
+		enable(true)
+		enable(false)
+		return statusInKeystone(e, token) == http.StatusNotFound
+	})
 
 	// The relay plays a Keystone that finds the token valid, and makes an assertion.
 	keystone.follow(func(c call, w http.ResponseWriter, pass func(http.ResponseWriter)) {

@@ -96,7 +96,24 @@ func (work *trustWork) rule(c call, w http.ResponseWriter, pass func(http.Respon
 
 func TestDeletingAConsumerWithTenThousandAccessTokens(t *testing.T) {
 	t.Parallel()
-	const count, replicas = 10_000, 2
+	// Under the race detector, following all of them would take half of this package's time.
+	followed := 10_000
+	if sandbox.RaceEnabled {
+		followed = 200
+	}
+	deleteLargeConsumer(t, 10_000, followed)
+}
+
+// The store hands a deleted consumer's delegations to the worker 500 at a time.
+func TestTheBackgroundFinishesALargeConsumersDeletion(t *testing.T) {
+	t.Parallel()
+	deleteLargeConsumer(t, 1_100, 1_100)
+}
+
+// deleteLargeConsumer watches the background delete so many of the consumer's trusts.
+func deleteLargeConsumer(t *testing.T, count, followed int) {
+	t.Helper()
+	const replicas = 2
 	e, keystone := behindRelay(t, harness.Keystone(t))
 	replica, store := e.Replica(), openStore(e)
 	user, consumer := e.User(), e.Consumer()
@@ -133,12 +150,14 @@ func TestDeletingAConsumerWithTenThousandAccessTokens(t *testing.T) {
 		harness.Eventually(t, "the background gets on", func() bool {
 			work.mu.Lock()
 			defer work.mu.Unlock()
-			return len(work.madeUpSeen) >= tenth*count/10-len(tokens)
+			return len(work.madeUpSeen) >= tenth*followed/10-len(tokens)
 		})
 	}
-	awaitTrusts(e, user, 0)
-	awaitNothingOwed(t, store)
-	t.Logf("finished in %s", time.Since(start))
+	if followed == count {
+		awaitTrusts(e, user, 0)
+		awaitNothingOwed(t, store)
+		t.Logf("finished in %s", time.Since(start))
+	}
 
 	work.mu.Lock()
 	defer work.mu.Unlock()
@@ -150,7 +169,7 @@ func TestDeletingAConsumerWithTenThousandAccessTokens(t *testing.T) {
 	for _, n := range work.madeUpSeen {
 		calls += n
 	}
-	if calls > count+count/100 {
-		t.Errorf("%d calls for %d trusts", calls, count)
+	if seen := len(work.madeUpSeen); calls > seen+100 {
+		t.Errorf("%d calls for %d trusts", calls, seen)
 	}
 }
