@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -54,7 +55,7 @@ var loginCases = map[string]loginReading{
 	loginWith(`"methods":["saml2"],"saml2":{"id":"` + longToken + `"}`):         {[]string{"saml2"}, []string{longToken}},
 	loginWith(`"methods":["application_credential"],"token":{"id":"unused"}`):   {methods: []string{"application_credential"}},
 	`{"auth":{"identity":{"methods":["oauth1"]}},"auth":{"scope":"unscoped"}}`:  {},
-	" \r\n\t{ \"auth\" : {\"identity\":\n{\"methods\" : [ \"oauth1\" ] } } }\n": {methods: []string{"oauth1"}},
+	" \r\n\t{ \"auth\" : {\"identity\":\n{\"methods\" : [ \"oauth1\" ] } } }\n": {methods: []string{"oauth1"}}, //nolint:gocritic // the spaces are the case
 }
 
 // pythonEncodings are in the order in which json.loads tries them, each with what it goes by.
@@ -168,10 +169,29 @@ func modelLogin(body []byte) (r loginReading, readable, strict bool) {
 	return r, isList, bytes.Equal(text, standard) && brackets <= maxJSONDepth && len(r.methods) <= maxLoginMethods
 }
 
+// asciiOnly is what can matter in broken UTF-8, whose stand-ins differ in length
+// from one reader to the next. A real token has shortestToken characters of ASCII.
+func (r loginReading) asciiOnly() (kept loginReading) {
+	for _, method := range r.methods {
+		kept.methods = append(kept.methods, notASCII.ReplaceAllString(method, ""))
+	}
+	for _, id := range r.tokens {
+		if id = notASCII.ReplaceAllString(id, ""); len(id) >= shortestToken {
+			kept.tokens = append(kept.tokens, id)
+		}
+	}
+	return kept
+}
+
+var notASCII = regexp.MustCompile(`[^[:ascii:]]`)
+
 // FuzzLoginBody wants every sound login read exactly as Keystone reads it, and no
 // other let through with a method oauth1 or a token that the proxy has not seen.
 func FuzzLoginBody(f *testing.F) {
 	texts := slices.Clone(onlyPythonReads)
+	for _, id := range []string{longToken[4:], longToken} {
+		texts = append(texts, loginWith(`"methods":["saml2"],"saml2":{"id":"`+id+"\xb6\xb6\"}"))
+	}
 	for text := range loginCases {
 		texts = append(texts, text)
 	}
@@ -186,6 +206,9 @@ func FuzzLoginBody(f *testing.F) {
 		want, readable, strict := modelLogin(body)
 		if !readable || err != nil && !strict {
 			return
+		}
+		if !utf8.Valid(toUTF8(body)) {
+			got, want = got.asciiOnly(), want.asciiOnly()
 		}
 		matters := slices.Contains(want.methods, "oauth1") || slices.ContainsFunc(want.tokens, func(id string) bool { return len(id) >= shortestToken })
 		if (strict || matters) && (err != nil || !got.equal(want)) {

@@ -32,7 +32,7 @@ func (c *call) forward(review review) (err error) {
 // address turns a copy of the client's request into the one for Keystone.
 func (c *call) address(out *http.Request) {
 	out.URL = c.keystoneURL(c.withoutPrefix(c.target.forward))
-	out.URL.RawQuery = c.req.URL.RawQuery
+	out.URL.RawQuery, out.URL.ForceQuery = c.req.URL.RawQuery, c.req.URL.ForceQuery
 	out.Host = ""
 	if c.opts.PreserveHost || c.native {
 		out.Host = c.named.host
