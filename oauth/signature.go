@@ -3,7 +3,7 @@ package oauth
 import (
 	"cmp"
 	"crypto/hmac"
-	"crypto/sha1" //nolint:gosec // RFC 5849 prescribes HMAC-SHA1, which collisions do not weaken.
+	"crypto/sha1" // RFC 5849 prescribes HMAC-SHA1, which collisions do not weaken.
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/base64"
