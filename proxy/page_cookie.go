@@ -120,7 +120,7 @@ func (k cookieSeal) open(value string) (browserState, bool) {
 // cookie is the pages' cookie without a value. It has no Max-Age, so that a
 // browser keeps it off the disk; the session's end is sealed inside.
 func (v *visit) cookie() *http.Cookie {
-	cookie := &http.Cookie{ //nolint:gosec // Secure is set where a browser would honour it
+	cookie := &http.Cookie{
 		Name: cookieName, Path: v.local(pagesPath), HttpOnly: true,
 		// A person arrives by a link from the application, on which Strict would hide the cookie.
 		SameSite: http.SameSiteLaxMode,
@@ -148,7 +148,7 @@ func (v *visit) remember(state browserState) error {
 	if err != nil {
 		return err
 	}
-	cookie := v.cookie()
+	cookie := v.cookie() //nolint:gosec // Secure is set where a browser would honour it
 	cookie.Value = value
 	v.Header().Set("Set-Cookie", cookie.String())
 	v.state = state

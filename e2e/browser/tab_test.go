@@ -77,11 +77,11 @@ func (b tab) fill(selector, text string) {
 	evaluate[bool](b, `document.activeElement.select(), document.execCommand("insertText", false, `+sandbox.Quote(text)+`)`)
 }
 
-func (b tab) signIn(user sandbox.User) int {
+func (b tab) signIn(user sandbox.User) {
 	b.t.Helper()
 	b.fill("#name", user.Name)
 	b.fill("#password", user.Password)
-	return b.press("Sign in")
+	b.press("Sign in")
 }
 
 func evaluate[T any](b tab, expression string) T {

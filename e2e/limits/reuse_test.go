@@ -23,7 +23,7 @@ func TestWithoutReuseEachTokenIsNew(t *testing.T) {
 	t.Parallel()
 	e := harness.Shared(t)
 	d := e.Delegation()
-	if e.Token(d.Mint()).ID == e.Token(d.Mint()).ID {
+	if first, second := e.Token(d.Mint()), e.Token(d.Mint()); first.ID == second.ID {
 		t.Error("the same token came twice")
 	}
 }

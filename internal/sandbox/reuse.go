@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 )
 
-// ReuseVariable, when it holds a path from Publish, makes tests attach to that Keystone.
+// ReuseVariable makes tests attach to a Keystone, when it holds a path from Publish.
 const ReuseVariable = "SANDBOX_REUSE"
 
 // publishedKeystone is what another program needs in order to use a running Keystone.
