@@ -12,6 +12,9 @@ import (
 // time-out is used up. A deadline for the whole would cut off a large body that is moving.
 const minBodyRate = 500
 
+// lingerTime is how long a client may go on sending a body that has been refused.
+const lingerTime = 5 * time.Second
+
 var started = time.Now()
 
 // clock is monotonic, never zero, and fits an atomic.
@@ -27,6 +30,8 @@ type conn struct {
 	begun atomic.Bool
 	// handling is set while a handler runs.
 	handling atomic.Bool
+	// unread is set while more of a request's body may come.
+	unread atomic.Bool
 	// waited sums the finished waits for the client since handling last changed.
 	waited atomic.Int64
 	// waitingSince is the clock at the start of the present wait, or 0.
@@ -82,7 +87,22 @@ func (c *conn) Write(p []byte) (int, error) {
 // CloseWrite lets net/http deliver a refusal to a client that is still sending.
 func (c *conn) CloseWrite() error { return c.Conn.(*net.TCPConn).CloseWrite() }
 
+// Close lingers in the background if the client may still be sending. Otherwise
+// the kernel would answer those bytes with a reset, which destroys our answer.
 func (c *conn) Close() error {
+	if !c.unread.Swap(false) {
+		return c.abort()
+	}
+	go func() {
+		_ = c.CloseWrite()
+		_ = c.SetReadDeadline(time.Now().Add(lingerTime))
+		_, _ = io.Copy(io.Discard, c.Conn)
+		_ = c.abort()
+	}()
+	return nil
+}
+
+func (c *conn) abort() error {
 	c.gate.forget(c)
 	return c.Conn.Close()
 }
@@ -99,6 +119,7 @@ type watchedBody struct {
 // watchBody returns a copy, because net/http looks at the original's Body.
 func (c *conn) watchBody(r *http.Request) *http.Request {
 	body := &watchedBody{ReadCloser: r.Body, conn: c}
+	c.unread.Store(true)
 	// This also bounds the discarding of a body that no handler reads.
 	body.extend()
 	watched := *r
@@ -118,6 +139,7 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.conn.waitFor(b.ReadCloser.Read, p)
 	if b.received += int64(n); err != nil {
 		b.done.Store(true)
+		b.conn.unread.Store(false)
 	}
 	return n, err
 }

@@ -108,7 +108,7 @@ func (g *gate) makeRoom() {
 		}
 	}
 	if slowest != nil {
-		_ = slowest.Close()
+		_ = slowest.abort()
 		return
 	}
 	g.crowded.Store(true)
@@ -135,7 +135,7 @@ func (g *gate) empty(ctx context.Context) (unfinished int) {
 			if c.handling.Load() {
 				unfinished++
 			} else if !c.begun.Load() && c.stalled(now) > grace {
-				_ = c.Close()
+				_ = c.abort()
 			}
 		}
 		if len(open) == 0 || ctx.Err() != nil {

@@ -104,6 +104,7 @@ func (s *Server) newServer(handler http.Handler) *http.Server {
 		ConnState: func(c net.Conn, state http.ConnState) {
 			if state == http.StateIdle {
 				connOf(c).begun.Store(false)
+				connOf(c).unread.Store(false)
 			}
 		},
 	}

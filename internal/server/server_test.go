@@ -23,7 +23,8 @@ import (
 const patience = time.Minute
 
 // running is a Server whose handler answers with the length of the body. On
-// /hold it first waits for release, and on /endless its answer never ends.
+// /hold it first waits for release, on /endless its answer never ends, and on
+// /refuse it reads nothing.
 type running struct {
 	t             *testing.T
 	Listen        string `json:"listen"`
@@ -42,6 +43,9 @@ func (r *running) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		case <-r.release:
 		case <-req.Context().Done():
 		}
+	case "/refuse":
+		w.WriteHeader(http.StatusRequestEntityTooLarge)
+		return
 	case "/endless":
 		for chunk := make([]byte, 64<<10); ; {
 			if _, err := w.Write(chunk); err != nil {
@@ -183,6 +187,21 @@ func TestABodyThatKeepsMovingMayOutlastTheStallTimeout(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 	}
 	c.expectOK()
+}
+
+// Python's clients read nothing before they have sent all.
+func TestAClientThatIsStillSendingGetsItsRefusal(t *testing.T) {
+	r := start(t, func(*config.HTTP) {})
+	const size = 16 << 20
+	for _, connection := range []string{"close", "keep-alive"} {
+		c := r.dial(r.Listen, fmt.Sprintf("POST /refuse HTTP/1.1\r\nHost: h\r\nConnection: %s\r\nContent-Length: %d\r\n\r\n", connection, size))
+		if _, err := c.Write(make([]byte, size)); err != nil {
+			t.Fatalf("with Connection: %s: %v", connection, err)
+		}
+		if status, _ := c.answer(); status != http.StatusRequestEntityTooLarge {
+			t.Errorf("with Connection: %s the status is %d", connection, status)
+		}
+	}
 }
 
 func TestAtTheLimitASlowClientMakesRoomAndARequestInFlightDoesNot(t *testing.T) {
