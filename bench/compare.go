@@ -14,7 +14,7 @@ import (
 
 const (
 	// fewConnections keep Keystone's two workers busy, and more would only queue.
-	fewConnections  = 4
+	fewConnections  = 8
 	manyConnections = 32
 	maxRequests     = 90_000
 )

@@ -145,32 +145,3 @@ func (b *bench) exchanges(ctx context.Context, s side) contender {
 	c.most = 80
 	return c
 }
-
-func (b *bench) besideKeystone(ctx context.Context) error {
-	proxy, err := b.startProxy(ctx)
-	if err != nil {
-		return err
-	}
-	defer proxy.stop()
-	delegated, err := proxy.Token(ctx, proxy.mint())
-	if err != nil {
-		return err
-	}
-	direct, admin := side{Client: sandbox.NewClient(b.keystone.URL)}, b.keystone.Admin.Token
-
-	rateHeading("## Beside Keystone without the proxy", "Keystone")
-	for _, work := range []struct {
-		name    string
-		request sandbox.Request
-	}{
-		{"validating a delegated token", sandbox.Validate(admin, delegated.ID)},
-		{"validating an ordinary token", sandbox.Validate(admin, b.user.Token)},
-		{"reading a project", sandbox.Request{Method: http.MethodGet, Path: "/v3/projects/" + b.user.ProjectID, Token: b.user.Token}},
-	} {
-		same := each(func() sandbox.Request { return work.request })
-		if err := b.compareRates(ctx, work.name, proxy.slow(http.StatusOK, same), direct.slow(http.StatusOK, same)); err != nil {
-			return err
-		}
-	}
-	return nil
-}

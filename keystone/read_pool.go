@@ -72,9 +72,9 @@ func (p *readPool) dial(req *http.Request) (*readConn, error) {
 		return nil, err
 	}
 	c := &readConn{Conn: conn}
-	if watched, ok := conn.(watchedConn); ok {
+	if watched, ok := conn.(*watchedConn); ok {
 		watched.patience = p.ResponseHeaderTimeout
-		c.Conn, conn = watched, watched.Conn
+		conn = watched.Conn
 	}
 	if tcp, ok := conn.(syscall.Conn); ok {
 		c.socket, _ = tcp.SyscallConn() // without it, the connection is not used again

@@ -77,7 +77,8 @@ func newTransport(opts Options) *transport {
 }
 
 func newPool(opts Options) *http.Transport {
-	dialer := net.Dialer{Timeout: min(opts.Timeout, maxDialTime)}
+	// No connection is silent for long enough to need TCP's keep-alive.
+	dialer := net.Dialer{Timeout: min(opts.Timeout, maxDialTime), KeepAlive: -1}
 	return &http.Transport{
 		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 			conn, err := dialer.DialContext(ctx, network, address)
@@ -85,7 +86,7 @@ func newPool(opts Options) *http.Transport {
 				return nil, fmt.Errorf("%w: %w", oauth.ErrNotSent, err)
 			}
 			// The margin lets ResponseHeaderTimeout come first, after which no request is repeated.
-			return watchedConn{conn, opts.Timeout + time.Second}, nil
+			return &watchedConn{Conn: conn, patience: opts.Timeout + time.Second}, nil
 		},
 		TLSClientConfig:       opts.TLS,
 		TLSHandshakeTimeout:   opts.Timeout,
@@ -94,22 +95,6 @@ func newPool(opts Options) *http.Transport {
 		MaxIdleConnsPerHost:   256,
 		DisableCompression:    true,
 	}
-}
-
-// watchedConn fails once nothing has moved in either direction for a while.
-type watchedConn struct {
-	net.Conn
-	patience time.Duration
-}
-
-func (c watchedConn) Read(p []byte) (int, error) {
-	_ = c.SetReadDeadline(time.Now().Add(c.patience)) // a closed connection fails below
-	return c.Conn.Read(p)
-}
-
-func (c watchedConn) Write(p []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(c.patience)) // a closed connection fails below
-	return c.Conn.Write(p)
 }
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {

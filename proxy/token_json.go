@@ -20,8 +20,17 @@ func showToken(t oauth.DelegatedToken, catalog bool) []byte {
 	add := func(key gjson.Result, raw string) {
 		out = append(append(append(append(out, ','), key.Raw...), ':'), raw...)
 	}
-	document := gjson.ParseBytes(t.JSON)
-	document.Get("token").ForEach(func(key, value gjson.Result) bool {
+	var token gjson.Result
+	var others [][2]gjson.Result
+	gjson.ParseBytes(t.JSON).ForEach(func(key, value gjson.Result) bool {
+		if key.Str == "token" {
+			token = value
+		} else {
+			others = append(others, [2]gjson.Result{key, value})
+		}
+		return true
+	})
+	token.ForEach(func(key, value gjson.Result) bool {
 		if raw := tokenField(t, key.Str, value); raw != "" && (catalog || key.Str != "catalog") {
 			add(key, raw)
 		}
@@ -32,12 +41,9 @@ func showToken(t oauth.DelegatedToken, catalog bool) []byte {
 	}
 	// Both ids are hex digits.
 	out = append(out, `,"OS-OAUTH1":{"access_token_id":"`+t.Access.ID+`","consumer_id":"`+t.Access.ConsumerID+`"}}`...)
-	document.ForEach(func(key, value gjson.Result) bool {
-		if key.Str != "token" {
-			add(key, value.Raw)
-		}
-		return true
-	})
+	for _, member := range others {
+		add(member[0], member[1].Raw)
+	}
 	return append(out, '}')
 }
 

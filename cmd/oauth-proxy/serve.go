@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"os"
+	"runtime/debug"
 	"sync"
 
 	"github.com/oauthproxy/oauth-proxy/internal/metrics"
@@ -10,11 +12,18 @@ import (
 	"github.com/oauthproxy/oauth-proxy/proxy"
 )
 
+// gcPercent is above Go's 100, at which a heap this small is collected dozens of
+// times a second under load.
+const gcPercent = 160
+
 // serve waits for neither Redis nor Keystone, so that it can start in an outage.
 func serve(ctx context.Context, in invocation) error {
 	cfg, err := in.loadConfig()
 	if err != nil {
 		return err
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
 	}
 	log := newLogger(cfg.Log, in.stderr)
 	store, err := newStore(cfg, log)
