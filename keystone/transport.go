@@ -44,7 +44,7 @@ var (
 // client can also fill Keystone's queue, so a probe fails only if no other
 // request is answered meanwhile.
 type transport struct {
-	pool    *readPool
+	pool    *inlinePool
 	breaker *gobreaker.CircuitBreaker[struct{}]
 	// tripped mirrors the breaker, whose lock is too dear for every request.
 	tripped atomic.Bool
@@ -58,7 +58,7 @@ type transport struct {
 }
 
 func newTransport(opts Options) *transport {
-	t := &transport{pool: &readPool{Transport: newPool(opts)}, probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
+	t := &transport{pool: &inlinePool{Transport: newPool(opts)}, probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
 	t.queue.limit, t.queue.epoch = int64(opts.MaxWaiting), time.Now()
 	t.closed, t.stop = context.WithCancel(context.Background())
 	t.breaker = gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{

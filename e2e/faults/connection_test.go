@@ -78,7 +78,8 @@ func TestARequestThatMayHaveTakenEffectIsNotSentTwice(t *testing.T) {
 			}
 		})
 		harness.Eventually(t, name+" meets a closing connection", func() bool {
-			e.Token(d.Mint()) // This leaves a connection open.
+			// This leaves a connection open for requests that are sent once.
+			e.Refused(sandbox.Request{Method: http.MethodDelete, Path: "/v3/regions/other", Token: e.Admin.Token}, http.StatusNotFound)
 			sent.Store(0)
 			e.Refused(c.request(), http.StatusServiceUnavailable)
 			harness.Equal(t, name+": times sent", sent.Load(), 1)

@@ -17,23 +17,27 @@ import (
 	"time"
 )
 
-const maxAnswerHeader = 1 << 20
+const (
+	maxAnswerHeader = 1 << 20
+	// maxInlineBody fits a socket's buffer, so that writing it never waits for the server.
+	maxInlineBody = 4 << 10
+)
 
-// readPool sends GET and HEAD on the caller's own goroutine. http.Transport hands
-// each request through two more, which is much of what passing it on costs.
-// These requests have no body and may be repeated, which is what makes that
-// simple. All others go to the http.Transport, whose settings hold here too. So
-// does all of https, where stray bytes could hide from quiet in TLS's buffer.
-type readPool struct {
+// inlinePool sends requests on the caller's own goroutine. http.Transport hands
+// each through two more, which is much of what passing it on costs. It takes only
+// small requests that may be repeated, which is what makes that simple. All
+// others go to the http.Transport, whose settings hold here too. So does all of
+// https, where stray bytes could hide from quiet in TLS's buffer.
+type inlinePool struct {
 	*http.Transport
 
 	mu sync.Mutex
 	// idle has the longest unused first. All lead to the one Keystone.
-	idle   []*readConn
+	idle   []*inlineConn
 	reaper *time.Timer
 }
 
-type readConn struct {
+type inlineConn struct {
 	net.Conn
 	socket syscall.RawConn
 	// allowance bounds the header of an answer.
@@ -46,9 +50,25 @@ type readConn struct {
 // errClosedIdle says that the server closed a connection instead of answering.
 var errClosedIdle = errors.New("the connection was closed before an answer began")
 
-func (p *readPool) RoundTrip(req *http.Request) (*http.Response, error) {
-	reads := req.Method == http.MethodGet || req.Method == http.MethodHead
-	if !reads || req.Body != nil && req.Body != http.NoBody || req.URL.Scheme != "http" {
+// repeatable is a read without a body, or a small request with net/http's mark
+// for one that may be sent twice. No client's request carries that mark.
+func repeatable(req *http.Request) bool {
+	if req.Body == nil || req.Body == http.NoBody {
+		return req.Method == http.MethodGet || req.Method == http.MethodHead
+	}
+	return req.Header["Idempotency-Key"] != nil && req.GetBody != nil && req.ContentLength <= maxInlineBody
+}
+
+func rewound(req *http.Request) (_ *http.Request, err error) {
+	again := *req
+	if req.GetBody != nil {
+		again.Body, err = req.GetBody()
+	}
+	return &again, err
+}
+
+func (p *inlinePool) RoundTrip(req *http.Request) (*http.Response, error) {
+	if !repeatable(req) || req.URL.Scheme != "http" {
 		return p.Transport.RoundTrip(req)
 	}
 	if c := p.takeIdle(); c != nil {
@@ -58,6 +78,9 @@ func (p *readPool) RoundTrip(req *http.Request) (*http.Response, error) {
 		} else if !errors.Is(err, errClosedIdle) {
 			return resp, err
 		}
+		if req, err = rewound(req); err != nil {
+			return nil, err
+		}
 	}
 	c, err := p.dial(req)
 	if err != nil {
@@ -66,12 +89,12 @@ func (p *readPool) RoundTrip(req *http.Request) (*http.Response, error) {
 	return p.exchange(c, req)
 }
 
-func (p *readPool) dial(req *http.Request) (*readConn, error) {
+func (p *inlinePool) dial(req *http.Request) (*inlineConn, error) {
 	conn, err := p.DialContext(req.Context(), "tcp", net.JoinHostPort(req.URL.Hostname(), cmp.Or(req.URL.Port(), "80")))
 	if err != nil {
 		return nil, err
 	}
-	c := &readConn{Conn: conn}
+	c := &inlineConn{Conn: conn}
 	if watched, ok := conn.(*watchedConn); ok {
 		watched.patience = p.ResponseHeaderTimeout
 		conn = watched.Conn
@@ -84,7 +107,7 @@ func (p *readPool) dial(req *http.Request) (*readConn, error) {
 	return c, nil
 }
 
-func (p *readPool) exchange(c *readConn, req *http.Request) (*http.Response, error) {
+func (p *inlinePool) exchange(c *inlineConn, req *http.Request) (*http.Response, error) {
 	ctx := req.Context()
 	unwatch := context.AfterFunc(ctx, func() { _ = c.Close() })
 	resp, err := c.ask(req)
@@ -96,7 +119,7 @@ func (p *readPool) exchange(c *readConn, req *http.Request) (*http.Response, err
 		}
 		return nil, err
 	}
-	body := &readBody{body: resp.Body, ctx: ctx, pool: p, conn: c, unwatch: unwatch, reusable: !resp.Close && !req.Close}
+	body := &inlineBody{body: resp.Body, ctx: ctx, pool: p, conn: c, unwatch: unwatch, reusable: !resp.Close && !req.Close}
 	if resp.Body == http.NoBody {
 		body.finish(true)
 	} else {
@@ -105,7 +128,7 @@ func (p *readPool) exchange(c *readConn, req *http.Request) (*http.Response, err
 	return resp, nil
 }
 
-func (c *readConn) ask(req *http.Request) (*http.Response, error) {
+func (c *inlineConn) ask(req *http.Request) (*http.Response, error) {
 	c.allowance.N = maxAnswerHeader
 	err := req.Write(c.writer)
 	if err == nil {
@@ -129,7 +152,7 @@ func (c *readConn) ask(req *http.Request) (*http.Response, error) {
 
 // quiet reports whether nothing has arrived since the last answer: neither the
 // connection's end, nor bytes that the next caller would take for its answer.
-func (c *readConn) quiet() bool {
+func (c *inlineConn) quiet() bool {
 	if c.socket == nil || c.reader.Buffered() > 0 {
 		return false
 	}
@@ -141,7 +164,7 @@ func (c *readConn) quiet() bool {
 	return err == nil && errors.Is(readErr, syscall.EAGAIN)
 }
 
-func (p *readPool) takeIdle() *readConn {
+func (p *inlinePool) takeIdle() *inlineConn {
 	for {
 		p.mu.Lock()
 		last := len(p.idle) - 1
@@ -159,7 +182,7 @@ func (p *readPool) takeIdle() *readConn {
 	}
 }
 
-func (p *readPool) putIdle(c *readConn) bool {
+func (p *inlinePool) putIdle(c *inlineConn) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if len(p.idle) >= p.MaxIdleConnsPerHost {
@@ -173,7 +196,7 @@ func (p *readPool) putIdle(c *readConn) bool {
 	return true
 }
 
-func (p *readPool) closeIdle(unusedFor time.Duration) {
+func (p *inlinePool) closeIdle(unusedFor time.Duration) {
 	p.mu.Lock()
 	n := 0
 	for n < len(p.idle) && time.Since(p.idle[n].idleSince) >= unusedFor {
@@ -191,23 +214,23 @@ func (p *readPool) closeIdle(unusedFor time.Duration) {
 	}
 }
 
-func (p *readPool) CloseIdleConnections() {
+func (p *inlinePool) CloseIdleConnections() {
 	p.closeIdle(0)
 	p.Transport.CloseIdleConnections()
 }
 
-// readBody gives its connection back once it is read to the end, and closes it otherwise.
-type readBody struct {
+// inlineBody gives its connection back once it is read to the end, and closes it otherwise.
+type inlineBody struct {
 	body     io.Reader
 	ctx      context.Context
-	pool     *readPool
-	conn     *readConn
+	pool     *inlinePool
+	conn     *inlineConn
 	unwatch  func() bool
 	reusable bool
 	finished atomic.Bool
 }
 
-func (b *readBody) Read(p []byte) (int, error) {
+func (b *inlineBody) Read(p []byte) (int, error) {
 	n, err := b.body.Read(p)
 	if err == nil {
 		return n, nil
@@ -220,12 +243,12 @@ func (b *readBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (b *readBody) Close() error {
+func (b *inlineBody) Close() error {
 	b.finish(false)
 	return nil
 }
 
-func (b *readBody) finish(whole bool) {
+func (b *inlineBody) finish(whole bool) {
 	if b.finished.Swap(true) {
 		return
 	}

@@ -20,7 +20,7 @@ const wireOK = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
 // wireServer writes what answer returns for the nth request, counted from 1, and
 // closes the connection if that is "".
 type wireServer struct {
-	pool               *readPool
+	pool               *inlinePool
 	url                string
 	accepted, requests atomic.Int32
 }
@@ -31,7 +31,7 @@ func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) s
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &wireServer{pool: &readPool{Transport: newPool(Options{Timeout: timeout})}, url: "http://" + listener.Addr().String()}
+	s := &wireServer{pool: &inlinePool{Transport: newPool(Options{Timeout: timeout})}, url: "http://" + listener.Addr().String()}
 	s.pool.IdleConnTimeout = time.Hour
 	t.Cleanup(func() {
 		_ = listener.Close()
