@@ -7,11 +7,16 @@
 # make lint finds every Go module and every shell script by itself.
 
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
+# As the binary is released. One setting lets builds, tools and the linter share
+# their compiled packages; only the race detector needs another.
+export CGO_ENABLED := 0
 
 INSTALL := sandbox/install.sh
 TEST_NEEDS := cloud clients race
 TEST_MODULES := .
 TEST_FLAGS :=
+# A package often waits for a server, so one more than there are cores keeps them busy.
+TEST_PACKAGES = $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 
 sources = $(shell find . \( -name .git -o -name .tools -o -name .sandbox \) -prune -o -type f \( $(1) \) -print)
 MODULES = $(dir $(call sources,-name go.mod))
@@ -22,7 +27,7 @@ SCRIPTS = .ci/run $(call sources,-name '*.sh')
 .PHONY: build demo up down keystone test lint ci help sandbox-command
 
 build: ## Build bin/oauth-proxy
-	CGO_ENABLED=0 go build -trimpath -o bin/oauth-proxy ./cmd/oauth-proxy
+	go build -trimpath -o bin/oauth-proxy ./cmd/oauth-proxy
 
 demo: sandbox-command ## Walk the five steps on a local cloud, then stop it
 	@$(INSTALL) cloud
@@ -46,7 +51,7 @@ sandbox-command:
 test: ## Run the unit and end-to-end tests with the race detector
 	@$(INSTALL) $(TEST_NEEDS)
 	@set -e; for module in $(TEST_MODULES); do \
-		(set -x; CGO_ENABLED=1 go -C $$module test -race -tags e2e -count=1 -timeout 20m $(TEST_FLAGS) ./...); \
+		(set -x; CGO_ENABLED=1 go -C $$module test -race -tags e2e -count=1 -p $(TEST_PACKAGES) -timeout 20m $(TEST_FLAGS) ./...); \
 	done
 
 lint: ## Run golangci-lint on every module and shellcheck on every script

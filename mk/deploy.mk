@@ -4,16 +4,15 @@ VERSION ?= $(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' deploy/helm/Chart.yaml)
 IMAGE ?= localhost/oauth-proxy:$(VERSION)
 CA_BUNDLE ?= /etc/ssl/certs/ca-certificates.crt
 
-RELEASE_BUILD = CGO_ENABLED=0 GOOS=linux go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+RELEASE_BUILD = GOOS=linux go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 
 .PHONY: chart image dist
 
 ci: chart
 
-# Without cgo, as Helm is built, so that the two share compiled packages.
 chart: ## Lint and render the Helm chart, and run the binary as the chart would
 	@$(INSTALL) cloud helm
-	CGO_ENABLED=0 go -C deploy/charttest test -tags e2e -count=1 $(TEST_FLAGS) ./...
+	go -C deploy/charttest test -tags e2e -count=1 $(TEST_FLAGS) ./...
 
 # These two need neither overlay mounts nor a container runtime.
 image: export STORAGE_DRIVER ?= vfs

@@ -5,6 +5,7 @@ package guards
 import (
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,6 +15,11 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/config"
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
+
+// answerText hides the order of a token's methods, which Keystone changes when the token leaves its cache.
+func answerText(r *sandbox.Response) string {
+	return strings.Replace(fmt.Sprintf("%d %s", r.Status, r.Body), `["token", "password"]`, `["password", "token"]`, 1)
+}
 
 func TestOrdinaryTrustsAndTokensWorkAsBefore(t *testing.T) {
 	t.Parallel()
@@ -36,7 +42,7 @@ func TestOrdinaryTrustsAndTokensWorkAsBefore(t *testing.T) {
 		} {
 			r = r.WithHeader("Host", "keystone.example")
 			got, want := e.Do(r), e.Direct().Do(r)
-			harness.Equal(t, r.Method+" "+r.Path, fmt.Sprintf("%d %s", got.Status, got.Body), fmt.Sprintf("%d %s", want.Status, want.Body))
+			harness.Equal(t, r.Method+" "+r.Path, answerText(got), answerText(want))
 			harness.Equal(t, "X-Subject-Token", got.Header.Get("X-Subject-Token"), want.Header.Get("X-Subject-Token"))
 		}
 		e.Expect(revoke(unscoped, second), http.StatusNoContent)
