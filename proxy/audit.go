@@ -12,7 +12,8 @@ import (
 // audit starts an event that is written at every log level. Its fields are ids
 // and fixed words, never a path, a query or a message that quotes the request.
 func (c *call) audit(event string) *zerolog.Event {
-	e := c.opts.Log.Log().Str(zerolog.LevelFieldName, zerolog.LevelInfoValue). //nolint:zerologlint // the caller sends it
+	//nolint:zerologlint // the caller sends it
+	e := c.opts.Log.Log().Str(zerolog.LevelFieldName, zerolog.LevelInfoValue).
 		Str("audit", event).Str("request_id", c.requestID()).Str("route", c.route).Str("remote", c.client().String())
 	if c.userID != "" {
 		e = e.Str("caller_id", c.userID)
