@@ -30,18 +30,18 @@ func TestAccessTokensAndTheirRolesAreShownInBothSpellings(t *testing.T) {
 	for _, collection := range accessTokenPaths(user.ID) {
 		one := collection + "/" + id
 		for _, token := range []string{user.Token, unscoped, e.Admin.Token, e.Admin.SystemToken} {
-			wantJSON(t, e.Expect(get(collection, token), http.StatusOK),
+			wantJSON(t, e.Expect(sandbox.Get(token, collection), http.StatusOK),
 				`{"access_tokens":[%s],"links":{"self":%q,"next":null,"previous":null}}`, want, list)
-			wantJSON(t, e.Expect(get(one, token), http.StatusOK), `{"access_token":%s}`, want)
+			wantJSON(t, e.Expect(sandbox.Get(token, one), http.StatusOK), `{"access_token":%s}`, want)
 
-			roles := e.Expect(get(one+"/roles", token), http.StatusOK)
+			roles := e.Expect(sandbox.Get(token, one+"/roles"), http.StatusOK)
 			harness.Equal(t, "roles", decoded[[]sandbox.Named](t, roles, "roles"), []sandbox.Named{granted})
 			harness.Equal(t, "links", decoded[map[string]any](t, roles, "links"),
 				map[string]any{"self": self + "/roles", "next": nil, "previous": nil})
-			harness.Equal(t, "role", decoded[sandbox.Named](t, e.Expect(get(one+"/roles/"+granted.ID, token), http.StatusOK), "role"), granted)
+			harness.Equal(t, "role", decoded[sandbox.Named](t, e.Expect(sandbox.Get(token, one+"/roles/"+granted.ID), http.StatusOK), "role"), granted)
 		}
-		e.Refused(get(one+"/roles/"+withheld.ID, user.Token), http.StatusNotFound)
-		e.Refused(get(collection+"/"+request.Key, user.Token), http.StatusNotFound)
+		e.Refused(sandbox.Get(user.Token, one+"/roles/"+withheld.ID), http.StatusNotFound)
+		e.Refused(sandbox.Get(user.Token, collection+"/"+request.Key), http.StatusNotFound)
 	}
 }
 
@@ -60,7 +60,7 @@ func wantDead(e *harness.Env, token string) {
 	harness.Eventually(e.T, "Keystone answers 404", func() bool {
 		return e.Direct().Do(sandbox.Validate(e.Admin.Token, token)).Status == http.StatusNotFound
 	})
-	e.Refused(get("/v3/auth/projects", token), http.StatusUnauthorized)
+	e.Refused(sandbox.Get(token, "/v3/auth/projects"), http.StatusUnauthorized)
 }
 
 func TestRevocationEndsItsTokensInKeystoneItselfAndNoOthers(t *testing.T) {
@@ -80,9 +80,9 @@ func TestRevocationEndsItsTokensInKeystoneItselfAndNoOthers(t *testing.T) {
 		wantDead(e, second)
 		e.Refused(d.Mint(), http.StatusUnauthorized)
 		for _, r := range accessTokenRoutes(e, d.Access.Key, collection)[1:] {
-			e.Refused(withToken(r.Request, caller), http.StatusNotFound)
+			e.Refused(r.WithToken(caller), http.StatusNotFound)
 		}
-		harness.Equal(t, "listed", listedIDs(t, e.Expect(get(collection, caller), http.StatusOK), "access_tokens"), []string{spared.Access.Key})
+		harness.Equal(t, "listed", listedIDs(t, e.Expect(sandbox.Get(caller, collection), http.StatusOK), "access_tokens"), []string{spared.Access.Key})
 	}
 	harness.Equal(t, "trusts", len(e.Trusts(user.ID)), 1)
 	wantAlive(e, sparedToken)
@@ -110,7 +110,7 @@ func TestDeletingAConsumerEndsAllThatItHeldAndNoMore(t *testing.T) {
 		e.Refused(d.Mint(), http.StatusUnauthorized)
 		wantDead(e, minted[i])
 	}
-	listed := e.Expect(get(sandbox.AccessTokensPath(user.ID), user.Token), http.StatusOK)
+	listed := e.Expect(sandbox.Get(user.Token, sandbox.AccessTokensPath(user.ID)), http.StatusOK)
 	harness.Equal(t, "listed", listedIDs(t, listed, "access_tokens"), []string{spared.Access.Key})
 	harness.Eventually(t, "only the other consumer's trust is left", func() bool { return len(e.Trusts(user.ID)) == 1 })
 	wantAlive(e, sparedToken)

@@ -82,6 +82,6 @@ func TestTheOpenstackCommandTakesTheFiveStepsAsTheManualShows(t *testing.T) {
 	token := harness.Must(e.Expect(sandbox.Validate(e.Admin.Token, issued.ID), http.StatusOK).Token())(t)
 	harness.Equal(t, "methods", token.Methods, []string{"oauth1"})
 	harness.Equal(t, "roles", sandbox.Names(token.Roles), []string{"reader"})
-	consumer := e.Expect(get(sandbox.ConsumersPath+"/"+token.OAuth.ConsumerID, e.Admin.Token), http.StatusOK)
+	consumer := e.Expect(sandbox.Get(e.Admin.Token, sandbox.ConsumersPath+"/"+token.OAuth.ConsumerID), http.StatusOK)
 	harness.Equal(t, "consumer", decoded[struct{ Description string }](t, consumer, "consumer").Description, "Inventory")
 }

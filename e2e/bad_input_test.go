@@ -45,49 +45,49 @@ type badInput struct {
 
 func badJSON(good sandbox.Request) []badInput {
 	return []badInput{
-		{"cut short", withBody(good, good.Body[:len(good.Body)-1]), 400, "JSON"},
-		{"text after the JSON", withBody(good, good.Body+"x"), 400, "JSON"},
-		{"empty", withBody(good, "").WithHeader("Content-Type", "application/json"), 400, ""},
-		{"null", withBody(good, "null"), 400, ""},
-		{"an array", withBody(good, "[]"), 400, ""},
-		{"an empty object", withBody(good, "{}"), 400, ""},
-		{"binary", withBody(good, "\x00\xff\xfe"), 400, "JSON"},
-		{"nested without end", withBody(good, strings.Repeat("[", 11_000)), 400, "JSON"},
+		{"cut short", good.WithBody(good.Body[:len(good.Body)-1]), 400, "JSON"},
+		{"text after the JSON", good.WithBody(good.Body + "x"), 400, "JSON"},
+		{"empty", good.WithBody("").WithHeader("Content-Type", "application/json"), 400, ""},
+		{"null", good.WithBody("null"), 400, ""},
+		{"an array", good.WithBody("[]"), 400, ""},
+		{"an empty object", good.WithBody("{}"), 400, ""},
+		{"binary", good.WithBody("\x00\xff\xfe"), 400, "JSON"},
+		{"nested without end", good.WithBody(strings.Repeat("[", 11_000)), 400, "JSON"},
 		{"not JSON by its type", good.WithHeader("Content-Type", "text/plain"), 415, "JSON"},
-		{"too large", withBody(good, strings.Repeat(" ", 200_000)+good.Body), 413, ""},
+		{"too large", good.WithBody(strings.Repeat(" ", 200_000) + good.Body), 413, ""},
 	}
 }
 
 func badConsumers(good sandbox.Request) []badInput {
 	return append(badJSON(good),
-		badInput{"consumer is a string", withBody(good, `{"consumer":"x"}`), 400, "consumer"},
-		badInput{"consumer is null", withBody(good, `{"consumer":null}`), 400, "consumer"},
-		badInput{"consumer in capitals", withBody(good, `{"CONSUMER":{"description":"x"}}`), 400, "consumer"},
-		badInput{"description is a number", withBody(good, `{"consumer":{"description":5}}`), 400, "description"},
-		badInput{"description is an object", withBody(good, `{"consumer":{"description":{}}}`), 400, "description"},
+		badInput{"consumer is a string", good.WithBody(`{"consumer":"x"}`), 400, "consumer"},
+		badInput{"consumer is null", good.WithBody(`{"consumer":null}`), 400, "consumer"},
+		badInput{"consumer in capitals", good.WithBody(`{"CONSUMER":{"description":"x"}}`), 400, "consumer"},
+		badInput{"description is a number", good.WithBody(`{"consumer":{"description":5}}`), 400, "description"},
+		badInput{"description is an object", good.WithBody(`{"consumer":{"description":{}}}`), 400, "description"},
 	)
 }
 
 func badChanges(good sandbox.Request) []badInput {
 	return append(badConsumers(good),
-		badInput{"a new secret", withBody(good, `{"consumer":{"description":"x","secret":"x"}}`), 400, "description"},
-		badInput{"a new id", withBody(good, `{"consumer":{"id":"x"}}`), 400, "description"},
-		badInput{"another attribute", withBody(good, `{"consumer":{"team":"x"}}`), 400, "description"},
+		badInput{"a new secret", good.WithBody(`{"consumer":{"description":"x","secret":"x"}}`), 400, "description"},
+		badInput{"a new id", good.WithBody(`{"consumer":{"id":"x"}}`), 400, "description"},
+		badInput{"another attribute", good.WithBody(`{"consumer":{"team":"x"}}`), 400, "description"},
 	)
 }
 
 func badRoles(good sandbox.Request) []badInput {
 	return append(badJSON(good),
-		badInput{"no roles", withBody(good, `{"roles":[]}`), 400, "role"},
-		badInput{"roles is null", withBody(good, `{"roles":null}`), 400, "role"},
-		badInput{"roles is an object", withBody(good, `{"roles":{"name":"member"}}`), 400, "role"},
-		badInput{"a role is a string", withBody(good, `{"roles":["member"]}`), 400, "role"},
-		badInput{"a role is null", withBody(good, `{"roles":[null]}`), 400, "role"},
-		badInput{"a role is empty", withBody(good, `{"roles":[{"name":"member"},{}]}`), 400, "role"},
-		badInput{"an id is a number", withBody(good, `{"roles":[{"id":5}]}`), 400, "role"},
-		badInput{"too many roles", withBody(good, `{"roles":[`+strings.Repeat(`{"name":"member"},`, 100)+`{"name":"member"}]}`), 400, "role"},
-		badInput{"an unknown name", withBody(good, `{"roles":[{"name":"member"},{"name":"no-such-role"}]}`), 404, "role"},
-		badInput{"an unknown request token", withPath(good, "/v3/OS-OAUTH1/authorize/"+strings.Repeat("0", 32)), 404, "request token"},
+		badInput{"no roles", good.WithBody(`{"roles":[]}`), 400, "role"},
+		badInput{"roles is null", good.WithBody(`{"roles":null}`), 400, "role"},
+		badInput{"roles is an object", good.WithBody(`{"roles":{"name":"member"}}`), 400, "role"},
+		badInput{"a role is a string", good.WithBody(`{"roles":["member"]}`), 400, "role"},
+		badInput{"a role is null", good.WithBody(`{"roles":[null]}`), 400, "role"},
+		badInput{"a role is empty", good.WithBody(`{"roles":[{"name":"member"},{}]}`), 400, "role"},
+		badInput{"an id is a number", good.WithBody(`{"roles":[{"id":5}]}`), 400, "role"},
+		badInput{"too many roles", good.WithBody(`{"roles":[` + strings.Repeat(`{"name":"member"},`, 100) + `{"name":"member"}]}`), 400, "role"},
+		badInput{"an unknown name", good.WithBody(`{"roles":[{"name":"member"},{"name":"no-such-role"}]}`), 404, "role"},
+		badInput{"an unknown request token", good.WithPath("/v3/OS-OAUTH1/authorize/" + strings.Repeat("0", 32)), 404, "request token"},
 	)
 }
 
@@ -97,7 +97,7 @@ func badSignatures(good sandbox.Request) []badInput {
 		r.OAuth = sandbox.Signing{}
 		return r
 	}
-	twice := withPath(good, good.Path+"?oauth_nonce=again")
+	twice := good.WithPath(good.Path + "?oauth_nonce=again")
 	cases := []badInput{
 		{"no parameters", header(""), 400, "oauth_"},
 		{"another scheme", header("Basic eDp5"), 400, "oauth_"},
@@ -138,19 +138,19 @@ func badProjects(good sandbox.Request) []badInput {
 		badInput{"no project", none, 400, "Requested-Project-Id"},
 		badInput{"a long project", good.WithHeader("Requested-Project-Id", strings.Repeat("a", 65)), 400, "Requested-Project-Id"},
 		badInput{"a path as project", good.WithHeader("Requested-Project-Id", "../users"), 400, "Requested-Project-Id"},
-		badInput{"two projects", withPath(good, good.Path+"?requested_project_id=other"), 400, "project"},
+		badInput{"two projects", good.WithPath(good.Path + "?requested_project_id=other"), 400, "project"},
 		badInput{"a long callback", good.With("oauth_callback", "https://app.example/"+strings.Repeat("a", 3000)), 400, "oauth_callback"},
 	)
 }
 
 func badLogins(good sandbox.Request) []badInput {
 	methods := func(list string) sandbox.Request {
-		return withBody(good, `{"auth":{"identity":{"methods":`+list+`,"oauth1":{},"token":{"id":"x"}}}}`)
+		return good.WithBody(`{"auth":{"identity":{"methods":` + list + `,"oauth1":{},"token":{"id":"x"}}}}`)
 	}
 	return append(badSignatures(good),
 		badInput{"oauth1 and another method", methods(`["oauth1","token"]`), 400, "method"},
 		badInput{"another method and oauth1", methods(`["token","oauth1"]`), 400, "method"},
-		badInput{"cut short", withBody(good, good.Body[:len(good.Body)-1]), 400, ""},
+		badInput{"cut short", good.WithBody(good.Body[:len(good.Body)-1]), 400, ""},
 	)
 }
 
@@ -159,9 +159,9 @@ func badPaths(admin, userID string) []badInput {
 	for _, collection := range []string{sandbox.ConsumersPath, sandbox.AccessTokensPath(userID)} {
 		kind := filepath.Base(collection)
 		for _, limit := range []string{"0", "-1", "many", "1.5"} {
-			cases = append(cases, badInput{kind + " with the limit " + limit, get(collection+"?limit="+limit, admin), 400, "limit"})
+			cases = append(cases, badInput{kind + " with the limit " + limit, sandbox.Get(admin, collection+"?limit="+limit), 400, "limit"})
 		}
-		cases = append(cases, badInput{kind + " with a bad marker", get(collection+"?marker=x", admin), 400, "marker"})
+		cases = append(cases, badInput{kind + " with a bad marker", sandbox.Get(admin, collection+"?marker=x"), 400, "marker"})
 		for _, id := range oddIDs {
 			status := http.StatusNotFound
 			if id == "\x00" {
@@ -173,8 +173,8 @@ func badPaths(admin, userID string) []badInput {
 		}
 	}
 	return append(cases,
-		badInput{"no such route", get("/v3/OS-OAUTH1/nothing", admin), 404, ""},
-		badInput{"too long a route", get(sandbox.ConsumersPath+"/a/b", admin), 404, ""},
+		badInput{"no such route", sandbox.Get(admin, "/v3/OS-OAUTH1/nothing"), 404, ""},
+		badInput{"too long a route", sandbox.Get(admin, sandbox.ConsumersPath+"/a/b"), 404, ""},
 	)
 }
 
@@ -189,7 +189,7 @@ func TestBadInputIsRefusedWithItsCauseAndChangesNothing(t *testing.T) {
 		spoil func(sandbox.Request) []badInput
 	}{
 		{route{1, sandbox.CreateConsumer(admin, "new"), 201}, badConsumers},
-		{route{4, withToken(consumerRoutes(d.Consumer.Key)[3].Request, admin), 200}, badChanges},
+		{route{4, consumerRoutes(d.Consumer.Key)[3].WithToken(admin), 200}, badChanges},
 		{route{6, sandbox.RequestToken(d.Consumer, d.User.ProjectID), 201}, badProjects},
 		{route{7, sandbox.Authorize(d.User.Token, pending.Key, "member"), 200}, badRoles},
 		{route{8, sandbox.Exchange(d.Consumer, approved, e.Authorize(d.User, approved)), 201}, badSignatures},
@@ -225,13 +225,13 @@ func TestOddRolesAndTokensAreTheCallersFault(t *testing.T) {
 	odd := map[string]sandbox.Request{}
 	for _, value := range append(slices.Clone(oddIDs), "\U0001F511", " ", "../x") {
 		for _, field := range []string{"id", "name"} {
-			odd[fmt.Sprintf("the role %s %.20q", field, value)] = withBody(authorize, fmt.Sprintf(`{"roles":[{%q:%s}]}`, field, sandbox.Quote(value)))
+			odd[fmt.Sprintf("the role %s %.20q", field, value)] = authorize.WithBody(fmt.Sprintf(`{"roles":[{%q:%s}]}`, field, sandbox.Quote(value)))
 		}
 		if value != "\x00" { // No header can hold it.
-			odd[fmt.Sprintf("the token %.20q", value)] = withToken(authorize, value)
+			odd[fmt.Sprintf("the token %.20q", value)] = authorize.WithToken(value)
 		}
 	}
-	odd["a token too long for uWSGI"] = withToken(authorize, strings.Repeat("a", 40_000))
+	odd["a token too long for uWSGI"] = authorize.WithToken(strings.Repeat("a", 40_000))
 	for name, r := range odd {
 		if resp := e.Do(r); resp.Status/100 != 4 {
 			t.Errorf("%s: want a 4xx, got %s", name, resp)

@@ -92,9 +92,9 @@ func TestHealthIsServedOnTheAdminListenerOnly(t *testing.T) {
 	e := harness.Shared(t)
 	admin := e.At(e.Proxy.AdminURL)
 	for _, path := range []string{"/healthz", "/readyz"} {
-		harness.Eventually(t, path+" is 200", func() bool { return admin.Do(get(path, "")).Status == http.StatusOK })
-		e.Expect(get(path, e.Admin.Token), http.StatusNotFound)
+		harness.Eventually(t, path+" is 200", func() bool { return admin.Do(sandbox.Get("", path)).Status == http.StatusOK })
+		e.Expect(sandbox.Get(e.Admin.Token, path), http.StatusNotFound)
 	}
-	admin.Expect(get("/v3", ""), http.StatusNotFound)
-	admin.Expect(get(sandbox.ConsumersPath, e.Admin.Token), http.StatusNotFound)
+	admin.Expect(sandbox.Get("", "/v3"), http.StatusNotFound)
+	admin.Expect(sandbox.Get(e.Admin.Token, sandbox.ConsumersPath), http.StatusNotFound)
 }

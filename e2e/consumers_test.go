@@ -18,7 +18,7 @@ func TestAConsumerIsCreatedShownChangedAndDeleted(t *testing.T) {
 	e := harness.New(t)
 	admin, collection := e.Admin.Token, e.Client.URL+sandbox.ConsumersPath
 	list := `{"consumers":[%s],"links":{"self":%q,"next":null,"previous":null}}`
-	wantJSON(t, e.Expect(get(sandbox.ConsumersPath, admin), http.StatusOK), list, "", collection)
+	wantJSON(t, e.Expect(sandbox.Get(admin, sandbox.ConsumersPath), http.StatusOK), list, "", collection)
 
 	resp := e.Expect(sandbox.CreateConsumer(admin, "Sauvegardes <nuit> ☾"), http.StatusCreated)
 	c := decoded[sandbox.Credentials](t, resp, "consumer")
@@ -27,18 +27,18 @@ func TestAConsumerIsCreatedShownChangedAndDeleted(t *testing.T) {
 	path := sandbox.ConsumersPath + "/" + c.Key
 	common := fmt.Sprintf(`"id":%q,"links":{"self":%q}`, c.Key, e.Client.URL+path)
 	wantJSON(t, resp, `{"consumer":{%s,"secret":%q,"description":"Sauvegardes <nuit> ☾"}}`, common, c.Secret)
-	wantJSON(t, e.Expect(get(path, admin), http.StatusOK), `{"consumer":{%s,"description":"Sauvegardes <nuit> ☾"}}`, common)
+	wantJSON(t, e.Expect(sandbox.Get(admin, path), http.StatusOK), `{"consumer":{%s,"description":"Sauvegardes <nuit> ☾"}}`, common)
 
 	changed := `{` + common + `,"description":"changed"}`
 	wantJSON(t, e.Expect(call(http.MethodPatch, path, admin, `{"consumer":{"description":"changed"}}`), http.StatusOK), `{"consumer":%s}`, changed)
-	wantJSON(t, e.Expect(get(sandbox.ConsumersPath, admin), http.StatusOK), list, changed, collection)
+	wantJSON(t, e.Expect(sandbox.Get(admin, sandbox.ConsumersPath), http.StatusOK), list, changed, collection)
 	wantJSON(t, e.Expect(call(http.MethodPatch, path, admin, `{"consumer":{"description":null}}`), http.StatusOK), `{"consumer":{%s,"description":null}}`, common)
 	e.RequestToken(c, e.Admin.ProjectID) // The secret has survived the changes.
 
 	harness.Equal(t, "body", string(e.Expect(sandbox.DeleteConsumer(admin, c.Key), http.StatusNoContent).Body), "")
-	wantJSON(t, e.Expect(get(sandbox.ConsumersPath, admin), http.StatusOK), list, "", collection)
+	wantJSON(t, e.Expect(sandbox.Get(admin, sandbox.ConsumersPath), http.StatusOK), list, "", collection)
 	for _, r := range consumerRoutes(c.Key)[2:] {
-		e.Refused(withToken(r.Request, admin), http.StatusNotFound)
+		e.Refused(r.WithToken(admin), http.StatusNotFound)
 	}
 }
 
@@ -55,9 +55,9 @@ func TestFurtherAttributesOfAConsumerAreKeptButNotAGivenIDOrSecret(t *testing.T)
 
 	path := sandbox.ConsumersPath + "/" + c.Key
 	want := `{"consumer":{"id":%q,"description":%s,"links":{"self":%q},%s}}`
-	wantJSON(t, e.Expect(get(path, e.Admin.Token), http.StatusOK), want, c.Key, "null", e.Client.URL+path, extra)
+	wantJSON(t, e.Expect(sandbox.Get(e.Admin.Token, path), http.StatusOK), want, c.Key, "null", e.Client.URL+path, extra)
 	e.Expect(call(http.MethodPatch, path, e.Admin.Token, `{"consumer":{"description":"x"}}`), http.StatusOK)
-	resp := e.Expect(get(path, e.Admin.Token), http.StatusOK)
+	resp := e.Expect(sandbox.Get(e.Admin.Token, path), http.StatusOK)
 	wantJSON(t, resp, want, c.Key, `"x"`, e.Client.URL+path, extra)
 	harness.Equal(t, "a number too long for a float", decoded[struct{ Serial int64 }](t, resp, "consumer").Serial, 9007199254740993)
 }
@@ -74,12 +74,12 @@ func TestFollowingNextListsEverythingOnce(t *testing.T) {
 	}
 	for _, path := range append(accessTokenPaths(user.ID), sandbox.ConsumersPath) {
 		name := filepath.Base(path)
-		harness.Equal(t, path, listedIDs(t, e.Expect(get(path, e.Admin.Token), http.StatusOK), name), sorted(want[name]...))
+		harness.Equal(t, path, listedIDs(t, e.Expect(sandbox.Get(e.Admin.Token, path), http.StatusOK), name), sorted(want[name]...))
 
 		var seen []string
 		var sizes []int
 		for next := e.Client.URL + path + "?limit=2"; next != "" && len(sizes) < 10; {
-			resp := e.At(next).Expect(get("", e.Admin.Token), http.StatusOK)
+			resp := e.At(next).Expect(sandbox.Get(e.Admin.Token, ""), http.StatusOK)
 			page := listedIDs(t, resp, name)
 			seen, sizes = append(seen, page...), append(sizes, len(page))
 			next = decoded[struct{ Next string }](t, resp, "links").Next

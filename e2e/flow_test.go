@@ -71,7 +71,7 @@ func TestTheProjectMayBeAParameterAndRolesGoByIDOrNameOrBoth(t *testing.T) {
 
 	roles := fmt.Sprintf(`{"roles":[{"id":%q},{"name":%q},{"id":%q},{"name":%q}]}`, byID.ID, byName.Name, byBoth.ID, byBoth.Name)
 	unscoped := e.Token(sandbox.Login(user, sandbox.Unscoped)).ID
-	verifier := harness.Must(e.Client.Verifier(t.Context(), withBody(sandbox.Authorize(unscoped, request.Key), roles)))(t)
+	verifier := harness.Must(e.Client.Verifier(t.Context(), sandbox.Authorize(unscoped, request.Key).WithBody(roles)))(t)
 
 	token := e.Token(sandbox.Mint(consumer, e.Exchange(consumer, request, verifier)))
 	harness.Equal(t, "project", token.Project.ID, user.ProjectID)
@@ -108,12 +108,12 @@ func TestTheTokenIsTheUsersWithTheOAuthBlockWhenIssuedAndValidated(t *testing.T)
 		resp := e.Expect(sandbox.Validate(caller, token.ID), http.StatusOK)
 		harness.Equal(t, "validated by "+who, description(t, resp), got)
 		harness.Equal(t, "X-Subject-Token", resp.Header.Get("X-Subject-Token"), token.ID)
-		e.Expect(withMethod(sandbox.Validate(caller, token.ID), http.MethodHead), http.StatusOK)
+		e.Expect(sandbox.Validate(caller, token.ID).WithMethod(http.MethodHead), http.StatusOK)
 	}
 	e.Refused(sandbox.Validate(e.User().Token, token.ID), http.StatusForbidden)
 
-	e.Expect(get("/v3/projects/"+d.User.ProjectID, token.ID), http.StatusOK)
-	e.Refused(get("/v3/projects/"+e.Admin.ProjectID, token.ID), http.StatusForbidden)
+	e.Expect(sandbox.Get(token.ID, "/v3/projects/"+d.User.ProjectID), http.StatusOK)
+	e.Refused(sandbox.Get(token.ID, "/v3/projects/"+e.Admin.ProjectID), http.StatusForbidden)
 }
 
 func TestNocatalogIsHonouredAndAScopeIsIgnored(t *testing.T) {
@@ -124,17 +124,17 @@ func TestNocatalogIsHonouredAndAScopeIsIgnored(t *testing.T) {
 	hasCatalog := func(r sandbox.Request, status int) bool { return description(t, e.Expect(r, status))["catalog"] != nil }
 
 	harness.Equal(t, "a catalog by default", hasCatalog(d.Mint(), http.StatusCreated), true)
-	harness.Equal(t, "a catalog despite nocatalog", hasCatalog(withPath(d.Mint(), path), http.StatusCreated), false)
-	unsigned := withPath(d.Mint(), path)
+	harness.Equal(t, "a catalog despite nocatalog", hasCatalog(d.Mint().WithPath(path), http.StatusCreated), false)
+	unsigned := d.Mint().WithPath(path)
 	unsigned.OAuth.URL = e.Client.URL + sandbox.TokensPath // As keystoneauth signs.
 	harness.Equal(t, "a catalog despite an unsigned nocatalog", hasCatalog(unsigned, http.StatusCreated), false)
 
 	other := harness.Must(e.Admin.CreateProject(t.Context(), sandbox.UniqueName("other")))(t)
 	harness.Check(t, e.Admin.Grant(t.Context(), d.User.ID, other.ID, "member"))
-	token := e.Token(withBody(d.Mint(), `{"auth":{"identity":{"methods":["oauth1"],"oauth1":{}},"scope":`+sandbox.ProjectScope(other.ID)+`}}`))
+	token := e.Token(d.Mint().WithBody(`{"auth":{"identity":{"methods":["oauth1"],"oauth1":{}},"scope":` + sandbox.ProjectScope(other.ID) + `}}`))
 	harness.Equal(t, "project", token.Project.ID, d.User.ProjectID)
 	for _, caller := range []string{e.Admin.Token, token.ID} {
-		harness.Equal(t, "a catalog in a validation", hasCatalog(withPath(sandbox.Validate(caller, token.ID), path), http.StatusOK), false)
+		harness.Equal(t, "a catalog in a validation", hasCatalog(sandbox.Validate(caller, token.ID).WithPath(path), http.StatusOK), false)
 	}
 }
 
@@ -147,7 +147,7 @@ func TestALifetimeOfZeroMakesAnAccessTokenThatNeverExpires(t *testing.T) {
 	harness.Equal(t, "has oauth_expires_at", form(t, resp).Has("oauth_expires_at"), false)
 
 	access := harness.Must(resp.OAuthToken())(t)
-	shown := decoded[map[string]json.RawMessage](t, e.Expect(get(sandbox.AccessTokensPath(user.ID)+"/"+access.Key, user.Token), http.StatusOK), "access_token")
+	shown := decoded[map[string]json.RawMessage](t, e.Expect(sandbox.Get(user.Token, sandbox.AccessTokensPath(user.ID)+"/"+access.Key), http.StatusOK), "access_token")
 	harness.Equal(t, "expires_at", string(shown["expires_at"]), "null")
 	harness.Equal(t, "the trust's expiry", e.Trusts(user.ID)[0].ExpiresAt, time.Time{})
 	wantAlive(e, e.Token(sandbox.Mint(consumer, access)).ID)
@@ -162,7 +162,7 @@ func TestTheServiceUserHoldsNoRole(t *testing.T) {
 	e.Expect(d.Revoke(), http.StatusNoContent)
 
 	assignments := func(userID string) int {
-		resp := e.Direct().Expect(get("/v3/role_assignments?user.id="+userID, e.Admin.SystemToken), http.StatusOK)
+		resp := e.Direct().Expect(sandbox.Get(e.Admin.SystemToken, "/v3/role_assignments?user.id="+userID), http.StatusOK)
 		return len(decoded[[]json.RawMessage](t, resp, "role_assignments"))
 	}
 	harness.Equal(t, "the user's roles", assignments(d.User.ID), 1)

@@ -31,7 +31,7 @@ func TestKeystonemiddlewareAdmitsTheTokenUntilItIsRevoked(t *testing.T) {
 	e := harness.InCatalog(t)
 	service := guardedService(t, e)
 	d := e.Delegate(e.Consumer(), e.User("member", e.Role().Name), "member")
-	visit := get("/servers", e.Token(d.Mint()).ID)
+	visit := sandbox.Get(e.Token(d.Mint()).ID, "/servers")
 
 	wantJSON(t, service.Expect(visit, http.StatusOK),
 		`{"user":%q,"project":%q,"roles":["member","reader"],"oauth":{"access_token_id":%q,"consumer_id":%q},"trust":null}`,

@@ -24,21 +24,21 @@ func ordinaryTraffic(admin string, user sandbox.User) map[string]sandbox.Request
 	wrong := user
 	wrong.Password = "wrong"
 	return map[string]sandbox.Request{
-		"versions":                  get("/", ""),
-		"version 3":                 get("/v3", ""),
-		"a query":                   get("/v3/users?name="+user.Name+"&enabled=true", admin),
-		"a project":                 get("/v3/projects/"+user.ProjectID, user.Token),
+		"versions":                  sandbox.Get("", "/"),
+		"version 3":                 sandbox.Get("", "/v3"),
+		"a query":                   sandbox.Get(admin, "/v3/users?name="+user.Name+"&enabled=true"),
+		"a project":                 sandbox.Get(user.Token, "/v3/projects/"+user.ProjectID),
 		"HEAD":                      call(http.MethodHead, "/v3/users/"+user.ID, admin, ""),
 		"a change":                  call(http.MethodPatch, "/v3/projects/"+user.ProjectID, admin, `{"project":{"description":"oauth1 é"}}`),
-		"no token":                  get("/v3/users", ""),
-		"forbidden":                 get("/v3/users", user.Token),
-		"not found":                 get("/v3/nothing", admin),
-		"the user's trusts":         get("/v3/OS-TRUST/trusts?trustor_user_id="+user.ID, user.Token),
+		"no token":                  sandbox.Get("", "/v3/users"),
+		"forbidden":                 sandbox.Get(user.Token, "/v3/users"),
+		"not found":                 sandbox.Get(admin, "/v3/nothing"),
+		"the user's trusts":         sandbox.Get(user.Token, "/v3/OS-TRUST/trusts?trustor_user_id="+user.ID),
 		"a wrong password":          sandbox.Login(wrong, sandbox.Unscoped),
 		"a login that is not JSON":  call(http.MethodPost, sandbox.TokensPath, "", `{"auth":`),
 		"a validation":              sandbox.Validate(admin, user.Token),
-		"a validation by itself":    withPath(sandbox.Validate(user.Token, user.Token), sandbox.TokensPath+"?nocatalog"),
-		"a validation by HEAD":      withMethod(sandbox.Validate(admin, user.Token), http.MethodHead),
+		"a validation by itself":    sandbox.Validate(user.Token, user.Token).WithPath(sandbox.TokensPath + "?nocatalog"),
+		"a validation by HEAD":      sandbox.Validate(admin, user.Token).WithMethod(http.MethodHead),
 		"a validation of a bad one": sandbox.Validate(admin, "not-a-token"),
 	}
 }
@@ -96,7 +96,7 @@ func TestOrdinaryTrafficMakesNoRedisCall(t *testing.T) {
 		requests := ordinaryTraffic(e.Admin.Token, user)
 		requests["a password login"] = login
 		requests["a token login"] = call(http.MethodPost, sandbox.TokensPath, "", `{"auth":{"identity":{"methods":["token"],"token":{"id":"`+user.Token+`"}}}}`)
-		requests["a logout"] = withMethod(sandbox.Validate(user.Token, user.Token), http.MethodDelete)
+		requests["a logout"] = sandbox.Validate(user.Token, user.Token).WithMethod(http.MethodDelete)
 		return requests
 	}
 	for name := range traffic() {
@@ -145,11 +145,11 @@ func TestRequestAndAnswerCrossByteForByteOnPooledConnections(t *testing.T) {
 	header := http.Header{scriptedMark: {"1"}, "X-Many": {"one", "two"}, "Authorization": {"Negotiate abc"}, "Cookie": {"c=3"}, "User-Agent": {"a client"}}
 	login := "{ \"auth\" : {\"identity\":{\"methods\":[\"password\"],\"password\":{\"user\":{\"name\":\"oauth1\"}}}} }\n"
 	requests := []sandbox.Request{
-		get("/v3/users?b=2&a=1&a=&c&d=%2f+%20&e=x;y&bad=%zz", "token"),
-		get("/v3/projects/a%2Fb/tags/%C3%A9%20/", "token"),
-		get("//v3//users/x/?", "token"),
-		get("/healthz", ""),
-		get("/metrics", ""),
+		sandbox.Get("token", "/v3/users?b=2&a=1&a=&c&d=%2f+%20&e=x;y&bad=%zz"),
+		sandbox.Get("token", "/v3/projects/a%2Fb/tags/%C3%A9%20/"),
+		sandbox.Get("token", "//v3//users/x/?"),
+		sandbox.Get("", "/healthz"),
+		sandbox.Get("", "/metrics"),
 		call(http.MethodOptions, "/v3/users", "", ""),
 		call("PROPFIND", "/v3/users", "", ""),
 		call(http.MethodPut, "/v3/policies/x", "token", strings.Repeat("\x00\xff0123456789", 300_000)),
@@ -199,7 +199,7 @@ func TestAnAnswerStreamsBeforeItIsComplete(t *testing.T) {
 		case <-r.Context().Done():
 		}
 	})
-	req := harness.Must(e.Client.Build(t.Context(), get("/v3/users", "token").WithHeader(scriptedMark, "1")))(t)
+	req := harness.Must(e.Client.Build(t.Context(), sandbox.Get("token", "/v3/users").WithHeader(scriptedMark, "1")))(t)
 	resp, err := e.Client.HTTP.Do(req)
 	harness.Check(t, err)
 	defer resp.Body.Close()

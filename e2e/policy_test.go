@@ -27,7 +27,7 @@ func permitted(e *harness.Env, token string, routes []route) []int {
 	e.T.Helper()
 	var numbers []int
 	for _, r := range routes {
-		if resp := e.Do(withToken(r.Request, token)); resp.Status == r.success {
+		if resp := e.Do(r.WithToken(token)); resp.Status == r.success {
 			numbers = append(numbers, r.number)
 		} else {
 			harness.Refusal(e.T, resp, http.StatusForbidden)
@@ -119,13 +119,13 @@ func TestUserConsumersLetsUsersManageOnlyTheirOwn(t *testing.T) {
 	owner, neighbour, admins := e.User(), e.User(), e.Consumer()
 	own := harness.Must(e.Client.Consumer(t.Context(), sandbox.CreateConsumer(owner.Token, "mine")))(t)
 	listed := func(token string) []string {
-		return listedIDs(t, e.Expect(get(sandbox.ConsumersPath, token), http.StatusOK), "consumers")
+		return listedIDs(t, e.Expect(sandbox.Get(token, sandbox.ConsumersPath), http.StatusOK), "consumers")
 	}
 	harness.Equal(t, "the owner's list", listed(owner.Token), []string{own.Key})
 	harness.Equal(t, "the neighbour's list", listed(neighbour.Token), nil)
 	harness.Equal(t, "the admin's list", listed(e.Admin.Token), sorted(own.Key, admins.Key))
 	for _, r := range slices.Concat(consumerRoutes(own.Key)[2:], consumerRoutes(admins.Key)[2:]) {
-		e.Refused(withToken(r.Request, neighbour.Token), http.StatusNotFound)
+		e.Refused(r.WithToken(neighbour.Token), http.StatusNotFound)
 	}
 
 	neighbours, owners := e.Token(e.Delegate(own, neighbour).Mint()).ID, e.Token(e.Delegate(own, owner).Mint()).ID

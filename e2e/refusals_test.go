@@ -159,7 +159,7 @@ func TestAUserDelegatesOnlyRolesThatTheyHaveOnThatProject(t *testing.T) {
 	for _, roles := range [][]string{{"admin"}, {"member", "admin"}, {elsewhere.Name}} {
 		wantMention(t, e.Refused(sandbox.Authorize(user.Token, request.Key, roles...), http.StatusUnauthorized), "role")
 	}
-	e.Refused(withBody(sandbox.Authorize(user.Token, request.Key), `{"roles":[{"id":"`+elsewhere.ID+`"}]}`), http.StatusUnauthorized)
+	e.Refused(sandbox.Authorize(user.Token, request.Key).WithBody(`{"roles":[{"id":"`+elsewhere.ID+`"}]}`), http.StatusUnauthorized)
 	e.Refused(sandbox.Authorize(e.Admin.Token, request.Key, "member"), http.StatusUnauthorized)
 	harness.Equal(t, "trusts", len(e.Trusts(user.ID)), 0)
 
@@ -218,7 +218,7 @@ func TestAnExpiredAccessTokenIsRefusedAndTakesItsTokensAlong(t *testing.T) {
 	time.Sleep(time.Until(end))
 
 	e.Refused(d.Mint(), http.StatusUnauthorized)
-	listed := e.Expect(get(sandbox.AccessTokensPath(user.ID), user.Token), http.StatusOK)
+	listed := e.Expect(sandbox.Get(user.Token, sandbox.AccessTokensPath(user.ID)), http.StatusOK)
 	harness.Equal(t, "listed", listedIDs(t, listed, "access_tokens"), nil)
 	wantDead(e, token.ID)
 }

@@ -33,8 +33,8 @@ func consumerRoutes(consumerKey string) []route {
 	one := sandbox.ConsumersPath + "/" + consumerKey
 	return []route{
 		{1, sandbox.CreateConsumer("", "another"), http.StatusCreated},
-		{2, get(sandbox.ConsumersPath, ""), http.StatusOK},
-		{3, get(one, ""), http.StatusOK},
+		{2, sandbox.Get("", sandbox.ConsumersPath), http.StatusOK},
+		{3, sandbox.Get("", one), http.StatusOK},
 		{4, call(http.MethodPatch, one, "", `{"consumer":{"description":"changed"}}`), http.StatusOK},
 		{5, sandbox.DeleteConsumer("", consumerKey), http.StatusNoContent},
 	}
@@ -52,10 +52,10 @@ func accessTokenRoutes(e *harness.Env, accessKey string, collections ...string) 
 	for _, collection := range collections {
 		one := collection + "/" + accessKey
 		routes = append(routes,
-			route{9, get(collection, ""), http.StatusOK},
-			route{10, get(one, ""), http.StatusOK},
-			route{12, get(one+"/roles", ""), http.StatusOK},
-			route{13, get(one+"/roles/"+member, ""), http.StatusOK},
+			route{9, sandbox.Get("", collection), http.StatusOK},
+			route{10, sandbox.Get("", one), http.StatusOK},
+			route{12, sandbox.Get("", one+"/roles"), http.StatusOK},
+			route{13, sandbox.Get("", one+"/roles/"+member), http.StatusOK},
 			route{11, call(http.MethodDelete, one, "", ""), http.StatusNoContent},
 		)
 	}
@@ -66,8 +66,8 @@ func accessTokenRoutes(e *harness.Env, accessKey string, collections ...string) 
 func authorizeRoutes(requestKey string) []route {
 	var routes []route
 	for _, method := range []string{http.MethodPut, http.MethodPost} {
-		r := withMethod(sandbox.Authorize("", requestKey, "member"), method)
-		doubled := withPath(r, strings.Replace(r.Path, "/v3/", "/v3//", 1))
+		r := sandbox.Authorize("", requestKey, "member").WithMethod(method)
+		doubled := r.WithPath(strings.Replace(r.Path, "/v3/", "/v3//", 1))
 		routes = append(routes, route{7, r, http.StatusOK}, route{7, doubled, http.StatusOK})
 	}
 	return routes
@@ -82,7 +82,7 @@ func TestEveryGetAnswersHeadWithTheSameHeaders(t *testing.T) {
 			continue
 		}
 		r.run(t, e, func(t *testing.T, e *harness.Env) {
-			full := e.Expect(withToken(r.Request, e.Admin.Token), http.StatusOK)
+			full := e.Expect(r.WithToken(e.Admin.Token), http.StatusOK)
 			head := e.Expect(call(http.MethodHead, r.Path, e.Admin.Token, ""), http.StatusOK)
 			for _, name := range []string{"Content-Type", "Content-Length"} {
 				harness.Equal(t, name, head.Header.Get(name), full.Header.Get(name))
@@ -132,7 +132,7 @@ func TestAuthorizeIsServedInEverySpelling(t *testing.T) {
 		request := e.RequestToken(consumer, user.ProjectID)
 		r := authorizeRoutes(request.Key)[i]
 		r.run(t, e, func(t *testing.T, e *harness.Env) {
-			resp := e.Expect(withToken(r.Request, user.Token), r.success)
+			resp := e.Expect(r.WithToken(user.Token), r.success)
 			verifier := decoded[map[string]string](t, resp, "token")["oauth_verifier"]
 			wantShape(t, "verifier", verifier, verifierShape)
 			wantJSON(t, resp, `{"token":{"oauth_verifier":%q}}`, verifier)
@@ -148,30 +148,30 @@ func TestAStrangerIsRefusedOnEveryRouteAndChangesNothing(t *testing.T) {
 	pending, approved := e.RequestToken(d.Consumer, d.User.ProjectID), e.RequestToken(d.Consumer, d.User.ProjectID)
 	verifier := e.Authorize(d.User, approved)
 	loggedOut := e.Token(sandbox.Login(e.User(), sandbox.Unscoped)).ID
-	e.Expect(withMethod(sandbox.Validate(loggedOut, loggedOut), http.MethodDelete), http.StatusNoContent)
+	e.Expect(sandbox.Validate(loggedOut, loggedOut).WithMethod(http.MethodDelete), http.StatusNoContent)
 	wantUnchanged := watchState(e)
 
 	owned := slices.Concat(consumerRoutes(d.Consumer.Key), accessTokenRoutes(e, d.Access.Key, accessTokenPaths(d.User.ID)...))
 	for _, r := range slices.Concat(owned, authorizeRoutes(pending.Key)) {
 		r.run(t, e, func(_ *testing.T, e *harness.Env) {
 			for _, token := range []string{"", "not-a-token", loggedOut} {
-				e.Refused(withToken(r.Request, token), http.StatusUnauthorized)
+				e.Refused(r.WithToken(token), http.StatusUnauthorized)
 			}
 			if r.number == 7 { // Any user may try, and this one has no role on the project.
-				e.Refused(withToken(r.Request, stranger.Token), http.StatusUnauthorized)
+				e.Refused(r.WithToken(stranger.Token), http.StatusUnauthorized)
 			} else {
-				e.Refused(withToken(r.Request, stranger.Token), http.StatusForbidden)
+				e.Refused(r.WithToken(stranger.Token), http.StatusForbidden)
 			}
 		})
 	}
 	for _, r := range accessTokenRoutes(e, d.Access.Key, accessTokenPaths(stranger.ID)...) {
 		r.run(t, e, func(t *testing.T, e *harness.Env) {
 			if r.number == 9 {
-				harness.Equal(t, "listed", listedIDs(t, e.Expect(withToken(r.Request, stranger.Token), r.success), "access_tokens"), nil)
+				harness.Equal(t, "listed", listedIDs(t, e.Expect(r.WithToken(stranger.Token), r.success), "access_tokens"), nil)
 				return
 			}
-			e.Refused(withToken(r.Request, stranger.Token), http.StatusNotFound)
-			e.Refused(withToken(r.Request, e.Admin.Token), http.StatusNotFound)
+			e.Refused(r.WithToken(stranger.Token), http.StatusNotFound)
+			e.Refused(r.WithToken(e.Admin.Token), http.StatusNotFound)
 		})
 	}
 	unknown := sandbox.Credentials{Key: strings.Repeat("0", 32), Secret: d.Consumer.Secret}
@@ -179,7 +179,7 @@ func TestAStrangerIsRefusedOnEveryRouteAndChangesNothing(t *testing.T) {
 		sandbox.RequestToken(unknown, d.User.ProjectID), sandbox.Exchange(unknown, approved, verifier), sandbox.Mint(unknown, d.Access),
 	} {
 		e.Refused(r, http.StatusUnauthorized)
-		e.Refused(withToken(r, e.Admin.Token), http.StatusUnauthorized)
+		e.Refused(r.WithToken(e.Admin.Token), http.StatusUnauthorized)
 	}
 
 	wantUnchanged()

@@ -63,7 +63,7 @@ func TestTheLogHoldsRequestIDsAndNeitherItNorRedisHoldsASecret(t *testing.T) {
 	send(login.With("oauth_version", access.Secret), http.StatusBadRequest)
 	e.Expect(sandbox.Validate(token.ID, token.ID), http.StatusOK)
 	e.Expect(sandbox.Login(user, sandbox.Unscoped), http.StatusCreated)
-	e.Expect(withBody(sandbox.Login(user, ""), `{"password":"`+user.Password), http.StatusBadRequest)
+	e.Expect(sandbox.Login(user, "").WithBody(`{"password":"`+user.Password), http.StatusBadRequest)
 	send(sandbox.RevokeAccessToken(user.Token, user.ID, access.Key), http.StatusNoContent)
 	harness.Check(t, e.Proxy.Terminate(t.Context()))
 

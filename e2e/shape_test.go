@@ -5,7 +5,6 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
@@ -27,28 +26,6 @@ const keystoneTime = "2006-01-02T15:04:05.000000Z"
 
 func call(method, path, token, body string) sandbox.Request {
 	return sandbox.Request{Method: method, Path: path, Token: token, Body: body}
-}
-
-func get(path, token string) sandbox.Request { return call(http.MethodGet, path, token, "") }
-
-func withMethod(r sandbox.Request, method string) sandbox.Request {
-	r.Method = method
-	return r
-}
-
-func withPath(r sandbox.Request, path string) sandbox.Request {
-	r.Path = path
-	return r
-}
-
-func withBody(r sandbox.Request, body string) sandbox.Request {
-	r.Body = body
-	return r
-}
-
-func withToken(r sandbox.Request, token string) sandbox.Request {
-	r.Token = token
-	return r
 }
 
 // decoded returns one member of a JSON answer.

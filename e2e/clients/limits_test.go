@@ -30,11 +30,11 @@ func TestEachLimitAdmitsItsValueAndRefusesOneMore(t *testing.T) {
 	}{
 		"a body": {maxBody, 201, 413, func(n int) sandbox.Request {
 			r := d.Mint()
-			return withBody(r, r.Body+strings.Repeat(" ", n-len(r.Body)))
+			return r.WithBody(r.Body + strings.Repeat(" ", n-len(r.Body)))
 		}},
 		"nesting": {32, 201, 400, func(n int) sandbox.Request {
 			r := d.Mint()
-			return withBody(r, `{"x":`+strings.Repeat("[", n-1)+strings.Repeat("]", n-1)+","+r.Body[1:])
+			return r.WithBody(`{"x":` + strings.Repeat("[", n-1) + strings.Repeat("]", n-1) + "," + r.Body[1:])
 		}},
 		"parameters": {200, 201, 400, func(n int) sandbox.Request {
 			r := sign()
@@ -78,10 +78,10 @@ func TestRequestsFarBeyondTheLimitsAreRefused(t *testing.T) {
 	wantMention(t, e.Refused(call(http.MethodPost, "", sandbox.TokensPath, deep), 400), "nested")
 	wantMention(t, e.Refused(call(http.MethodPost, e.Admin.Token, sandbox.ConsumersPath, deep), 400), "nested")
 	wantMention(t, e.Refused(withSuffix(r, "?"+strings.Repeat("a=b&", 5_000)), 400), "parameters")
-	wantMention(t, e.Refused(placed(withBody(r, strings.Repeat("a&", 9_000)), sandbox.InForm), 400), "parameters")
+	wantMention(t, e.Refused(placed(r.WithBody(strings.Repeat("a&", 9_000)), sandbox.InForm), 400), "parameters")
 
 	padded := func(size int) sandbox.Request {
-		return get("", sandbox.ConsumersPath).WithHeader("X-Padding", strings.Repeat("x", size))
+		return sandbox.Get("", sandbox.ConsumersPath).WithHeader("X-Padding", strings.Repeat("x", size))
 	}
 	e.Refused(padded(63<<10), 401)
 	e.Expect(padded(68<<10), 431)

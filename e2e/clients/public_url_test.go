@@ -49,8 +49,8 @@ func checkArrivals(t *testing.T, e *harness.Env, arrivals map[string]arrival) {
 				return
 			}
 			e.Expect(r, 201)
-			harness.Equal(t, "the link", selfLink(e, a.of(get(e.Admin.Token, sandbox.ConsumersPath))), a.link+sandbox.ConsumersPath)
-			harness.Equal(t, "the challenge", e.Expect(a.of(get("", sandbox.ConsumersPath)), 401).Header.Get("WWW-Authenticate"), `Keystone uri="`+a.link+`/v3"`)
+			harness.Equal(t, "the link", selfLink(e, a.of(sandbox.Get(e.Admin.Token, sandbox.ConsumersPath))), a.link+sandbox.ConsumersPath)
+			harness.Equal(t, "the challenge", e.Expect(a.of(sandbox.Get("", sandbox.ConsumersPath)), 401).Header.Get("WWW-Authenticate"), `Keystone uri="`+a.link+`/v3"`)
 		})
 	}
 }
@@ -100,7 +100,7 @@ func TestWithoutPublicURLsForwardedHeadersOfAnUntrustedPeerCountForNothing(t *te
 		"a forwarded prefix": {"http://own.example/identity", "own.example", "", map[string]string{"Prefix": "/identity"}, ""},
 	})
 	a := arrival{host: "own.example", forwarded: forwardedByIngress}
-	harness.Equal(t, "Keystone's link", selfLink(e, a.of(get(e.Admin.Token, "/v3/regions"))), "http://own.example/v3/regions")
+	harness.Equal(t, "Keystone's link", selfLink(e, a.of(sandbox.Get(e.Admin.Token, "/v3/regions"))), "http://own.example/v3/regions")
 }
 
 func TestWithoutPublicURLsATrustedProxyNamesTheURL(t *testing.T) {
@@ -163,8 +163,8 @@ func checkWholeFlow(e *harness.Env, user sandbox.User) {
 	token := e.Token(e.Delegate(e.Consumer(), user).Mint())
 	validated := harness.Must(e.Expect(sandbox.Validate(e.Admin.Token, token.ID), 200).Token())(e.T)
 	harness.Equal(e.T, "the methods", validated.Methods, []string{"oauth1"})
-	e.Refused(get(token.ID, "/v3/OS-TRUST/trusts?trustor_user_id="+user.ID), 403)
-	harness.Equal(e.T, "Keystone's link", selfLink(e, get(token.ID, "/v3/regions")), e.Client.URL+"/v3/regions")
+	e.Refused(sandbox.Get(token.ID, "/v3/OS-TRUST/trusts?trustor_user_id="+user.ID), 403)
+	harness.Equal(e.T, "Keystone's link", selfLink(e, sandbox.Get(token.ID, "/v3/regions")), e.Client.URL+"/v3/regions")
 }
 
 func TestTheWholeFlowWorksBehindTLSOffloadAndUnderPrefixes(t *testing.T) {

@@ -139,7 +139,7 @@ func TestARequestTokenTakesAnEmptyTokenAndTheProjectAsAParameter(t *testing.T) {
 	e := harness.Shared(t)
 	consumer, user := e.Consumer(), e.User()
 	r := sandbox.RequestToken(consumer, "").With("oauth_token", "").WithHeader("Content-Type", sandbox.FormType+"; charset=UTF-8")
-	resp := sendEdited(e, withBody(r, "requested_project_id="+user.ProjectID), chunked)
+	resp := sendEdited(e, r.WithBody("requested_project_id="+user.ProjectID), chunked)
 	e.Authorize(user, harness.Must(wantStatus(t, resp, 201).OAuthToken())(t))
 	e.Refused(sandbox.RequestToken(consumer, user.ProjectID).With("oauth_token", unknownID), 400)
 }
@@ -168,7 +168,7 @@ func TestABodyHashIsChecked(t *testing.T) {
 	short, medium, long := sha1.Sum([]byte(body)), sha256.Sum256([]byte(body)), sha512.Sum512([]byte(body))
 	for _, sum := range [][]byte{short[:], medium[:], long[:]} {
 		r := d.Mint().With("oauth_body_hash", base64.StdEncoding.EncodeToString(sum))
-		wantMention(t, e.Refused(withBody(r, body+" "), 401), "oauth_body_hash")
+		wantMention(t, e.Refused(r.WithBody(body+" "), 401), "oauth_body_hash")
 		e.Expect(r, 201)
 	}
 }
@@ -199,7 +199,7 @@ func TestJSONMayHaveACharsetAByteOrderMarkOrChunks(t *testing.T) {
 			e := e.For(t)
 			send := func(r sandbox.Request, status int) string {
 				t.Helper()
-				r = withBody(r, quirk.mark+r.Body).WithHeader("Content-Type", quirk.contentType)
+				r = r.WithBody(quirk.mark+r.Body).WithHeader("Content-Type", quirk.contentType)
 				return wantStatus(t, sendEdited(e, r, quirk.edit), status).String()
 			}
 			wantMention(t, send(sandbox.CreateConsumer(e.Admin.Token, "café"), 201), "café")
@@ -223,10 +223,10 @@ func TestEveryUnsignedRouteTakesATrailingSlashAndARoleMayBeNamedTwice(t *testing
 	access := tokens + "/" + e.Exchange(consumer, request, verifier).Key
 
 	var delegated struct{ Roles []sandbox.Named }
-	harness.Check(t, e.Expect(get(user.Token, access+"/roles/"), 200).Decode(&delegated))
+	harness.Check(t, e.Expect(sandbox.Get(user.Token, access+"/roles/"), 200).Decode(&delegated))
 	harness.Equal(t, "the roles", sandbox.Names(delegated.Roles), []string{"member"})
 	for _, path := range []string{sandbox.ConsumersPath, own, tokens, access, access + "/roles/" + memberID} {
-		e.Expect(get(e.Admin.Token, path+"/"), 200)
+		e.Expect(sandbox.Get(e.Admin.Token, path+"/"), 200)
 	}
 	e.Expect(call(http.MethodPatch, e.Admin.Token, own+"/", `{"consumer":{"description":""}}`), 200)
 	e.Expect(call(http.MethodDelete, user.Token, access+"/", ""), 204)

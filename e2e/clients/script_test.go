@@ -51,7 +51,7 @@ func (s *script) asOthers(route string, r sandbox.Request) {
 // read tries a GET and its HEAD.
 func (s *script) read(step string, r sandbox.Request) {
 	s.step(step, r)
-	s.step(step+" by HEAD", withMethod(r, http.MethodHead))
+	s.step(step+" by HEAD", r.WithMethod(http.MethodHead))
 }
 
 // create records a creation, and names the consumer if there is one.
@@ -83,16 +83,16 @@ func (s *script) createConsumers() {
 func (s *script) consumerPath() string { return sandbox.ConsumersPath + "/" + s.consumer.Key }
 
 func (s *script) readConsumers() {
-	list := get(s.Admin.Token, sandbox.ConsumersPath)
+	list := sandbox.Get(s.Admin.Token, sandbox.ConsumersPath)
 	s.record("2", s.onlyOurConsumer(s.Do(list)))
 	s.record("2 with a query", s.onlyOurConsumer(s.Do(withSuffix(list, "/?a=b"))))
-	s.step("2 by HEAD", withMethod(list, http.MethodHead))
+	s.step("2 by HEAD", list.WithMethod(http.MethodHead))
 	s.asOthers("2", list)
 
-	s.read("3", get(s.Admin.Token, s.consumerPath()))
-	s.step("3 as the system", get(s.Admin.SystemToken, s.consumerPath()))
-	s.read("3 of no consumer", get(s.Admin.Token, sandbox.ConsumersPath+"/"+unknownID))
-	s.asOthers("3", get("", s.consumerPath()))
+	s.read("3", sandbox.Get(s.Admin.Token, s.consumerPath()))
+	s.step("3 as the system", sandbox.Get(s.Admin.SystemToken, s.consumerPath()))
+	s.read("3 of no consumer", sandbox.Get(s.Admin.Token, sandbox.ConsumersPath+"/"+unknownID))
+	s.asOthers("3", sandbox.Get("", s.consumerPath()))
 }
 
 // onlyOurConsumer drops the consumers of other tests from a list.
@@ -109,13 +109,13 @@ func (s *script) onlyOurConsumer(resp *sandbox.Response) *sandbox.Response {
 
 func (s *script) updateConsumer() {
 	r := call(http.MethodPatch, s.Admin.Token, s.consumerPath(), `{"consumer":{"description":"new"}}`)
-	s.step("4 to null", withBody(r, `{"consumer":{"description":null}}`))
+	s.step("4 to null", r.WithBody(`{"consumer":{"description":null}}`))
 	s.step("4", r)
-	s.step("3 after 4", get(s.Admin.Token, s.consumerPath()))
-	s.step("4 of nothing", withBody(r, `{"consumer":{}}`))
-	s.step("4 of the secret", withBody(r, `{"consumer":{"secret":"mine"}}`))
-	s.step("4 of the id", withBody(r, `{"consumer":{"id":"mine"}}`))
-	s.step("4 of another attribute", withBody(r, `{"consumer":{"contact":"me"}}`))
+	s.step("3 after 4", sandbox.Get(s.Admin.Token, s.consumerPath()))
+	s.step("4 of nothing", r.WithBody(`{"consumer":{}}`))
+	s.step("4 of the secret", r.WithBody(`{"consumer":{"secret":"mine"}}`))
+	s.step("4 of the id", r.WithBody(`{"consumer":{"id":"mine"}}`))
+	s.step("4 of another attribute", r.WithBody(`{"consumer":{"contact":"me"}}`))
 	s.asOthers("4", r)
 	r.Path = sandbox.ConsumersPath + "/" + unknownID
 	s.step("4 of no consumer", r)
@@ -167,16 +167,16 @@ func (s *script) authorize() {
 		"a role that the user lacks": `[{"name":"admin"}]`, "an empty role": `[{}]`, "a string for a role": `["member"]`,
 		"a number for a name": `[{"name":1}]`, "an object for roles": `{}`,
 	} {
-		s.step("7 with "+what, withBody(r, `{"roles":`+roles+`}`))
+		s.step("7 with "+what, r.WithBody(`{"roles":`+roles+`}`))
 	}
 	fresh := func(roles string) sandbox.Request {
 		request := s.RequestToken(s.consumer, s.alice.ProjectID)
-		return withBody(sandbox.Authorize(s.alice.Token, request.Key), `{"roles":`+roles+`}`)
+		return sandbox.Authorize(s.alice.Token, request.Key).WithBody(`{"roles":` + roles + `}`)
 	}
 	s.step("7 with no roles", fresh(`[]`))
 	s.step("7 with an implied role", fresh(`[{"name":"reader"}]`))
 	s.step("7 leniently, with id and name in one role", fresh(`[{"id":"`+s.memberID+`","name":"member"}]`))
-	s.step("7 leniently, by POST", withMethod(fresh(`[{"name":"member"}]`), http.MethodPost))
+	s.step("7 leniently, by POST", fresh(`[{"name":"member"}]`).WithMethod(http.MethodPost))
 	twice := fresh(`[{"id":"` + s.memberID + `"},{"name":"member"}]`)
 	s.step("7 with one role by id and by name", twice)
 	s.step("7 a second time", twice)
@@ -208,16 +208,16 @@ func (s *script) readAccessTokens() {
 	list := sandbox.AccessTokensPath(s.alice.ID)
 	one := list + "/" + s.access.Key
 	for route, path := range map[string]string{"9": list, "10": one, "12": one + "/roles", "13": one + "/roles/" + s.memberID} {
-		s.read(route, get(s.Admin.Token, path))
-		s.step(route+" by its user", get(s.alice.Token, path))
-		s.asOthers(route, get("", path))
-		s.step(route+" under another user", get(s.Admin.Token, strings.Replace(path, s.alice.ID, unknownID, 1)))
+		s.read(route, sandbox.Get(s.Admin.Token, path))
+		s.step(route+" by its user", sandbox.Get(s.alice.Token, path))
+		s.asOthers(route, sandbox.Get("", path))
+		s.step(route+" under another user", sandbox.Get(s.Admin.Token, strings.Replace(path, s.alice.ID, unknownID, 1)))
 		if route != "9" {
-			s.step(route+" of no access token", get(s.Admin.Token, strings.Replace(path, s.access.Key, unknownID, 1)))
+			s.step(route+" of no access token", sandbox.Get(s.Admin.Token, strings.Replace(path, s.access.Key, unknownID, 1)))
 		}
 	}
-	s.step("13 of another role", get(s.Admin.Token, one+"/roles/"+unknownID))
-	s.step("9 leniently, as the reference spells it", get(s.Admin.Token, "/v3/OS-OAUTH1/users/"+s.alice.ID+"/access_tokens"))
+	s.step("13 of another role", sandbox.Get(s.Admin.Token, one+"/roles/"+unknownID))
+	s.step("9 leniently, as the reference spells it", sandbox.Get(s.Admin.Token, "/v3/OS-OAUTH1/users/"+s.alice.ID+"/access_tokens"))
 }
 
 func (s *script) mint() {
@@ -238,7 +238,7 @@ func (s *script) mint() {
 		"methods a string": `"identity":{"methods":"oauth1","oauth1":{}}`,
 		"a second method":  `"identity":{"methods":["oauth1","token"],"oauth1":{},"token":{"id":"` + s.alice.Token + `"}}`,
 	} {
-		s.step("14 with "+what, withBody(sign(), `{"auth":{`+auth+`}}`))
+		s.step("14 with "+what, sign().WithBody(`{"auth":{`+auth+`}}`))
 	}
 }
 
@@ -252,13 +252,13 @@ func (s *script) useToken() {
 	user, project := "/v3/users/"+s.alice.ID, "/v3/projects/"+s.alice.ProjectID
 	pending := s.RequestToken(s.consumer, s.alice.ProjectID)
 	for what, r := range map[string]sandbox.Request{
-		"reads its user": get("", user), "reads its project": get("", project), "lists users": get("", "/v3/users"),
-		"lists its projects": get("", "/v3/auth/projects"), "reads the catalog": get("", "/v3/auth/catalog"),
-		"lists consumers": get("", sandbox.ConsumersPath), "lists access tokens": get("", sandbox.AccessTokensPath(s.alice.ID)),
+		"reads its user": sandbox.Get("", user), "reads its project": sandbox.Get("", project), "lists users": sandbox.Get("", "/v3/users"),
+		"lists its projects": sandbox.Get("", "/v3/auth/projects"), "reads the catalog": sandbox.Get("", "/v3/auth/catalog"),
+		"lists consumers": sandbox.Get("", sandbox.ConsumersPath), "lists access tokens": sandbox.Get("", sandbox.AccessTokensPath(s.alice.ID)),
 		"authorizes":                      sandbox.Authorize("", pending.Key, "member"),
-		"lists trusts":                    get("", "/v3/OS-TRUST/trusts?trustor_user_id="+s.alice.ID),
-		"lists credentials":               get("", "/v3/credentials"),
-		"lists application credentials":   get("", user+"/application_credentials"),
+		"lists trusts":                    sandbox.Get("", "/v3/OS-TRUST/trusts?trustor_user_id="+s.alice.ID),
+		"lists credentials":               sandbox.Get("", "/v3/credentials"),
+		"lists application credentials":   sandbox.Get("", user+"/application_credentials"),
 		"makes an application credential": call(http.MethodPost, "", user+"/application_credentials", `{"application_credential":{"name":"a"}}`),
 		"makes an EC2 credential":         call(http.MethodPost, "", user+"/credentials/OS-EC2", `{"tenant_id":"`+s.alice.ProjectID+`"}`),
 	} {
@@ -269,8 +269,8 @@ func (s *script) useToken() {
 		`{"auth":{"identity":{"methods":["token"],"token":{"id":"`+s.token+`"}},"scope":`+sandbox.ProjectScope(s.alice.ProjectID)+`}}`))
 
 	sibling := s.Token(sandbox.Mint(s.consumer, s.access)).ID
-	s.step("use: revoked by a stranger", withMethod(sandbox.Validate(s.stranger.Token, sibling), http.MethodDelete))
-	s.step("use: revokes itself", withMethod(sandbox.Validate(sibling, sibling), http.MethodDelete))
+	s.step("use: revoked by a stranger", sandbox.Validate(s.stranger.Token, sibling).WithMethod(http.MethodDelete))
+	s.step("use: revokes itself", sandbox.Validate(sibling, sibling).WithMethod(http.MethodDelete))
 	s.step("use: validated once revoked", sandbox.Validate(s.Admin.Token, sibling))
 	s.step("use: validated once its sibling is revoked", sandbox.Validate(s.Admin.Token, s.token))
 }
@@ -278,21 +278,21 @@ func (s *script) useToken() {
 func (s *script) oddRequests() {
 	const requestToken = "/v3/OS-OAUTH1/request_token"
 	s.step("3 by PUT", call(http.MethodPut, s.Admin.Token, s.consumerPath(), `{}`))
-	s.step("6 by GET", get(s.Admin.Token, requestToken))
+	s.step("6 by GET", sandbox.Get(s.Admin.Token, requestToken))
 	s.step("9 by DELETE", call(http.MethodDelete, s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID), ""))
 	s.step("3 by OPTIONS", call(http.MethodOptions, "", s.consumerPath(), ""))
-	s.step("3 with a longer path", get(s.Admin.Token, s.consumerPath()+"/more"))
-	s.step("3 from another origin", get(s.Admin.Token, sandbox.ConsumersPath+"/"+s.rival.Key).WithHeader("Origin", allowedOrigin))
+	s.step("3 with a longer path", sandbox.Get(s.Admin.Token, s.consumerPath()+"/more"))
+	s.step("3 from another origin", sandbox.Get(s.Admin.Token, sandbox.ConsumersPath+"/"+s.rival.Key).WithHeader("Origin", allowedOrigin))
 }
 
 // ended checks that the access token and its Keystone token are dead, and the user's own token is not.
 func (s *script) ended(route string) {
 	s.step("14 after "+route, sandbox.Mint(s.consumer, s.access))
-	s.step("10 after "+route, get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)+"/"+s.access.Key))
-	s.step("9 after "+route, get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)))
+	s.step("10 after "+route, sandbox.Get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)+"/"+s.access.Key))
+	s.step("9 after "+route, sandbox.Get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)))
 	s.step("use: validated after "+route, sandbox.Validate(s.Admin.Token, s.token))
-	s.step("use: reads its user after "+route, get(s.token, "/v3/users/"+s.alice.ID))
-	s.Expect(get(s.alice.Token, "/v3/users/"+s.alice.ID), http.StatusOK)
+	s.step("use: reads its user after "+route, sandbox.Get(s.token, "/v3/users/"+s.alice.ID))
+	s.Expect(sandbox.Get(s.alice.Token, "/v3/users/"+s.alice.ID), http.StatusOK)
 }
 
 func (s *script) revoke() {

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
@@ -166,20 +165,8 @@ func shown(fields map[string]string, field string) string {
 	return "none"
 }
 
-func get(token, path string) sandbox.Request { return call(http.MethodGet, token, path, "") }
-
 func call(method, token, path, body string) sandbox.Request {
 	return sandbox.Request{Method: method, Token: token, Path: path, Body: body}
-}
-
-func withMethod(r sandbox.Request, method string) sandbox.Request {
-	r.Method = method
-	return r
-}
-
-func withBody(r sandbox.Request, body string) sandbox.Request {
-	r.Body = body
-	return r
 }
 
 // withSuffix adds to the path or the query.

@@ -27,10 +27,6 @@ func migrate(t *testing.T, changes ...func(*config.Config)) (*harness.Env, harne
 	return harness.NewOn(t, harness.Builtin(t), changes...), old
 }
 
-func get(token, path string) sandbox.Request {
-	return sandbox.Request{Method: http.MethodGet, Path: path, Token: token}
-}
-
 func ids(resp *sandbox.Response, key string) (all []string) {
 	for _, id := range gjson.GetBytes(resp.Body, key+".#.id").Array() {
 		all = append(all, id.Str)
@@ -40,7 +36,7 @@ func ids(resp *sandbox.Response, key string) (all []string) {
 
 func served(e *harness.Env, route string) string {
 	e.T.Helper()
-	metrics := e.At(e.Proxy.AdminURL).Expect(get("", "/metrics"), http.StatusOK)
+	metrics := e.At(e.Proxy.AdminURL).Expect(sandbox.Get("", "/metrics"), http.StatusOK)
 	_, after, _ := strings.Cut(string(metrics.Body), `oauth_proxy_native_fallback_total{route="`+route+`"} `)
 	value, _, _ := strings.Cut(after, "\n")
 	return value
@@ -140,9 +136,9 @@ func TestBadCredentialsLookAlikeAndLeaveNothingBehind(t *testing.T) {
 func TestListsShowBothKindsPageByPage(t *testing.T) {
 	e, old := migrate(t)
 	own := e.Delegate(e.Consumer(), old.User)
-	e.Direct().Refused(get(e.Admin.Token, sandbox.ConsumersPath+"/"+own.Consumer.Key), http.StatusNotFound)
+	e.Direct().Refused(sandbox.Get(e.Admin.Token, sandbox.ConsumersPath+"/"+own.Consumer.Key), http.StatusNotFound)
 
-	consumers := ids(e.Expect(get(e.Admin.Token, sandbox.ConsumersPath), http.StatusOK), "consumers")
+	consumers := ids(e.Expect(sandbox.Get(e.Admin.Token, sandbox.ConsumersPath), http.StatusOK), "consumers")
 	if !slices.Contains(consumers, old.Consumer.Key) || !slices.Contains(consumers, own.Consumer.Key) {
 		t.Errorf("%v lacks %s or %s", consumers, old.Consumer.Key, own.Consumer.Key)
 	}
@@ -150,29 +146,29 @@ func TestListsShowBothKindsPageByPage(t *testing.T) {
 	want := []string{old.Access.Key, own.Access.Key, e.Delegate(old.Consumer, old.User).Access.Key, e.Delegate(own.Consumer, old.User).Access.Key}
 	slices.Sort(want)
 	path := sandbox.AccessTokensPath(old.User.ID)
-	harness.Equal(t, "whole list", ids(e.Expect(get(e.Admin.Token, path), http.StatusOK), "access_tokens"), want)
+	harness.Equal(t, "whole list", ids(e.Expect(sandbox.Get(e.Admin.Token, path), http.StatusOK), "access_tokens"), want)
 	var paged []string
 	for next := path + "?limit=1"; next != "" && len(paged) <= len(want); {
-		page := e.Expect(get(e.Admin.Token, next), http.StatusOK)
+		page := e.Expect(sandbox.Get(e.Admin.Token, next), http.StatusOK)
 		paged = append(paged, ids(page, "access_tokens")...)
 		next = strings.TrimPrefix(gjson.GetBytes(page.Body, "links.next").Str, e.Proxy.URL)
 	}
 	harness.Equal(t, "pages", paged, want)
 
 	// Keystone's default policy shows the built-in's access tokens to admins only.
-	harness.Equal(t, "the user's own list", len(ids(e.Expect(get(old.User.Token, path), http.StatusOK), "access_tokens")), 2)
+	harness.Equal(t, "the user's own list", len(ids(e.Expect(sandbox.Get(old.User.Token, path), http.StatusOK), "access_tokens")), 2)
 }
 
 func TestOldRecordsAreReadChangedAndEnded(t *testing.T) {
 	e, old := migrate(t)
 	admin, consumer := e.Admin.Token, sandbox.ConsumersPath+"/"+old.Consumer.Key
 	e.Expect(sandbox.Request{Method: http.MethodPatch, Path: consumer, Token: admin, Body: `{"consumer":{"description":"moved"}}`}, http.StatusOK)
-	harness.Equal(t, "description", gjson.GetBytes(e.Expect(get(admin, consumer), http.StatusOK).Body, "consumer.description").Str, "moved")
-	e.Refused(get(old.User.Token, consumer), http.StatusForbidden)
+	harness.Equal(t, "description", gjson.GetBytes(e.Expect(sandbox.Get(admin, consumer), http.StatusOK).Body, "consumer.description").Str, "moved")
+	e.Refused(sandbox.Get(old.User.Token, consumer), http.StatusForbidden)
 
 	access := "/v3/OS-OAUTH1/users/" + old.User.ID + "/access_tokens/" + old.Access.Key
-	e.Expect(get(admin, access), http.StatusOK)
-	e.Expect(get(admin, access+"/roles/"+ids(e.Expect(get(admin, access+"/roles"), http.StatusOK), "roles")[0]), http.StatusOK)
+	e.Expect(sandbox.Get(admin, access), http.StatusOK)
+	e.Expect(sandbox.Get(admin, access+"/roles/"+ids(e.Expect(sandbox.Get(admin, access+"/roles"), http.StatusOK), "roles")[0]), http.StatusOK)
 
 	second := e.Delegate(old.Consumer, old.User)
 	for _, ending := range []struct {
@@ -188,7 +184,7 @@ func TestOldRecordsAreReadChangedAndEnded(t *testing.T) {
 		e.Refused(ending.d.Mint(), http.StatusUnauthorized)
 		e.Refused(sandbox.Validate(admin, token.ID), http.StatusNotFound)
 	}
-	e.Refused(get(admin, consumer), http.StatusNotFound)
+	e.Refused(sandbox.Get(admin, consumer), http.StatusNotFound)
 }
 
 func TestAnUnreachableRedisIsNoReasonToFallBack(t *testing.T) {
@@ -197,7 +193,7 @@ func TestAnUnreachableRedisIsNoReasonToFallBack(t *testing.T) {
 	for _, r := range []sandbox.Request{
 		old.Mint(),
 		sandbox.RequestToken(old.Consumer, old.User.ProjectID),
-		get(e.Admin.Token, sandbox.ConsumersPath),
+		sandbox.Get(e.Admin.Token, sandbox.ConsumersPath),
 		sandbox.DeleteConsumer(e.Admin.Token, old.Consumer.Key),
 		// An id of another form is unknown without a look at Redis, but its nonce is not.
 		sandbox.Mint(sandbox.Credentials{Key: "legacy", Secret: "x"}, sandbox.Credentials{Key: "legacy", Secret: "x"}),
@@ -212,7 +208,7 @@ func TestWithTheSettingOffOldRecordsAreUnknown(t *testing.T) {
 	e.Refused(old.Mint(), http.StatusUnauthorized)
 	e.Refused(sandbox.RequestToken(old.Consumer, old.User.ProjectID), http.StatusUnauthorized)
 	e.Refused(sandbox.DeleteConsumer(e.Admin.Token, old.Consumer.Key), http.StatusNotFound)
-	harness.Equal(t, "consumers", ids(e.Expect(get(e.Admin.Token, sandbox.ConsumersPath), http.StatusOK), "consumers"), nil)
+	harness.Equal(t, "consumers", ids(e.Expect(sandbox.Get(e.Admin.Token, sandbox.ConsumersPath), http.StatusOK), "consumers"), nil)
 	e.Direct().Token(old.Mint())
 }
 

@@ -32,10 +32,10 @@ func TestAClosingConnectionCausesNoErrorWhereARetryIsSafe(t *testing.T) {
 		request func() sandbox.Request
 		status  int
 	}{
-		"a read":         {always(get("/v3/auth/projects", d.User.Token)), http.StatusOK},
+		"a read":         {always(sandbox.Get(d.User.Token, "/v3/auth/projects")), http.StatusOK},
 		"a HEAD":         {always(sandbox.Request{Method: http.MethodHead, Path: "/v3"}), http.StatusOK},
 		"a check":        {always(sandbox.Validate(token.ID, token.ID)), http.StatusOK},
-		"an OAuth route": {always(get(sandbox.ConsumersPath, e.Admin.Token)), http.StatusOK},
+		"an OAuth route": {always(sandbox.Get(e.Admin.Token, sandbox.ConsumersPath)), http.StatusOK},
 		"a mint":         {d.Mint, http.StatusCreated},
 	} {
 		closed.Store(0)

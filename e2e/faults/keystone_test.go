@@ -47,7 +47,7 @@ func testOutage(t *testing.T, k *sandbox.Keystone, begin, end func()) {
 			"a change":                  newRegion(e),
 			"an ordinary token's check": sandbox.Validate(e.Admin.Token, d.User.Token),
 			"a delegated token's check": sandbox.Validate(token.ID, token.ID),
-			"a guarded route":           get(trustsPath, token.ID),
+			"a guarded route":           sandbox.Get(token.ID, trustsPath),
 			"an authorization":          sandbox.Authorize(d.User.Token, request.Key, "member"),
 			"a mint":                    d.Mint(),
 		})
@@ -84,8 +84,8 @@ func testProvocations(t *testing.T, k *sandbox.Keystone) {
 	for range times {
 		connect(e, postHeaders("/v3/users", 100_000)).drip()
 	}
-	expectAll(sendMany(e, times, always(get("/v3/users", "no-token"))), http.StatusUnauthorized)
-	expectAll(sendMany(e, times, always(get("/v3/nothing", ""))), http.StatusNotFound)
+	expectAll(sendMany(e, times, always(sandbox.Get("no-token", "/v3/users"))), http.StatusUnauthorized)
+	expectAll(sendMany(e, times, always(sandbox.Get("", "/v3/nothing"))), http.StatusNotFound)
 
 	// The proxy takes headers of this size, and uWSGI closes the connection on them.
 	expectAll(sendMany(e, times, always(version.WithHeader("X-Large", strings.Repeat("a", 66_000)))), http.StatusServiceUnavailable)
@@ -96,7 +96,7 @@ func testProvocations(t *testing.T, k *sandbox.Keystone) {
 	}
 	for i := range times {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Duration(i+1)*time.Millisecond)
-		<-sendWithin(ctx, e, get("/v3/users", e.Admin.Token)).done
+		<-sendWithin(ctx, e, sandbox.Get(e.Admin.Token, "/v3/users")).done
 		cancel()
 	}
 

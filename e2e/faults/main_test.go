@@ -23,15 +23,11 @@ func TestMain(m *testing.M) {
 	harness.Main(m)
 }
 
-func get(path, token string) sandbox.Request {
-	return sandbox.Request{Method: http.MethodGet, Path: path, Token: token}
-}
-
 func login(user sandbox.User) sandbox.Request {
 	return sandbox.Login(user, sandbox.ProjectScope(user.ProjectID))
 }
 
-var version = get("/v3", "")
+var version = sandbox.Get("", "/v3")
 
 // reconfigure restarts the proxy. A test sets short time-outs only after its
 // preparations, which must not fail on a busy machine.
@@ -42,12 +38,12 @@ func reconfigure(e *harness.Env, change func(*config.Config)) {
 
 func readiness(e *harness.Env) int {
 	e.T.Helper()
-	return e.At(e.Proxy.AdminURL).Do(get("/readyz", "")).Status
+	return e.At(e.Proxy.AdminURL).Do(sandbox.Get("", "/readyz")).Status
 }
 
 func metric(e *harness.Env, series string) float64 {
 	e.T.Helper()
-	page := e.At(e.Proxy.AdminURL).Expect(get("/metrics", ""), http.StatusOK).Body
+	page := e.At(e.Proxy.AdminURL).Expect(sandbox.Get("", "/metrics"), http.StatusOK).Body
 	match := regexp.MustCompile(`(?m)^` + regexp.QuoteMeta(series) + ` (\S+)$`).FindSubmatch(page)
 	if match == nil {
 		e.T.Fatalf("there is no metric %s", series)

@@ -61,16 +61,16 @@ func TestAFaultOfRedisStopsOnlyOAuthAndEndsByItself(t *testing.T) {
 			for _, p := range proxies {
 				expectUnavailable(p, map[string]sandbox.Request{
 					"a new consumer":            sandbox.CreateConsumer(e.Admin.Token, ""),
-					"the consumers":             get(sandbox.ConsumersPath, e.Admin.Token),
+					"the consumers":             sandbox.Get(e.Admin.Token, sandbox.ConsumersPath),
 					"a request token":           sandbox.RequestToken(d.Consumer, d.User.ProjectID),
 					"an authorization":          sandbox.Authorize(d.User.Token, request.Key, "member"),
 					"an exchange":               sandbox.Exchange(d.Consumer, request, "verifier"),
 					"a mint":                    d.Mint(),
-					"the access tokens":         get(sandbox.AccessTokensPath(d.User.ID), d.User.Token),
+					"the access tokens":         sandbox.Get(d.User.Token, sandbox.AccessTokensPath(d.User.ID)),
 					"a revocation":              d.Revoke(),
 					"a delegated token's check": sandbox.Validate(e.Admin.Token, token.ID),
 					"its check of itself":       sandbox.Validate(token.ID, token.ID),
-					"its use":                   get("/v3/auth/projects", token.ID),
+					"its use":                   sandbox.Get(token.ID, "/v3/auth/projects"),
 				})
 				expectOrdinaryTraffic(p, d.User)
 				harness.Equal(t, "readiness", readiness(p), http.StatusOK)
@@ -92,8 +92,8 @@ func expectOrdinaryTraffic(e *harness.Env, user sandbox.User) {
 	e.T.Helper()
 	token := e.Token(login(user)).ID
 	e.Expect(sandbox.Validate(e.Admin.Token, token), http.StatusOK)
-	e.Expect(get("/v3/auth/projects", token), http.StatusOK)
-	e.Expect(get(trustsPath+"?trustor_user_id="+user.ID, token), http.StatusOK)
+	e.Expect(sandbox.Get(token, "/v3/auth/projects"), http.StatusOK)
+	e.Expect(sandbox.Get(token, trustsPath+"?trustor_user_id="+user.ID), http.StatusOK)
 }
 
 func TestAnEmptyRedisRefusesDelegatedTokensSaysWhyAndCostsNoTrust(t *testing.T) {
@@ -115,7 +115,7 @@ func TestAnEmptyRedisRefusesDelegatedTokensSaysWhyAndCostsNoTrust(t *testing.T) 
 	})
 	for _, p := range []*harness.Env{e, e.Replica()} {
 		p.Refused(sandbox.Validate(e.Admin.Token, token.ID), http.StatusNotFound)
-		p.Refused(get("/v3/auth/projects", token.ID), http.StatusUnauthorized)
+		p.Refused(sandbox.Get(token.ID, "/v3/auth/projects"), http.StatusUnauthorized)
 		p.Refused(d.Mint(), http.StatusUnauthorized)
 		harness.Equal(t, "refusals for want of a delegation", metric(p, `oauth_proxy_refusals_total{reason="no_delegation"}`), 1)
 		harness.Equal(t, "the log gives the reason", strings.Contains(p.Proxy.Log(), "Redis lost data"), true)

@@ -21,7 +21,7 @@ func terminate(e *harness.Env) {
 	e.T.Helper()
 	e.Proxy.Signal(syscall.SIGTERM)
 	harness.Eventually(e.T, "readiness fails", func() bool {
-		resp, err := sandbox.NewClient(e.Proxy.AdminURL).Do(e.T.Context(), get("/readyz", ""))
+		resp, err := sandbox.NewClient(e.Proxy.AdminURL).Do(e.T.Context(), sandbox.Get("", "/readyz"))
 		return err != nil || resp.Status == http.StatusServiceUnavailable
 	})
 }

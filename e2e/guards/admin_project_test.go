@@ -71,11 +71,11 @@ func TestWithAnAdminProject(t *testing.T) {
 	t.Run("Keystone's policy sees a trust token", func(t *testing.T) {
 		e, builtin := e.For(t), harness.On(t, k)
 		delegated, native := e.Token(e.Delegate(e.Consumer(), own).Mint()).ID, builtin.Token(builtin.Delegate(builtin.Consumer(), own).Mint()).ID
-		builtin.Refused(get(native, "/v3/regions"), http.StatusForbidden)
+		builtin.Refused(sandbox.Get(native, "/v3/regions"), http.StatusForbidden)
 		// docs/security.md tells operators to write the rule in the second way.
-		e.Expect(get(delegated, "/v3/regions"), http.StatusOK)
-		e.Refused(get(delegated, "/v3/services"), http.StatusForbidden)
-		e.Expect(get(admin.Token, "/v3/services"), http.StatusOK)
+		e.Expect(sandbox.Get(delegated, "/v3/regions"), http.StatusOK)
+		e.Refused(sandbox.Get(delegated, "/v3/services"), http.StatusForbidden)
+		e.Expect(sandbox.Get(admin.Token, "/v3/services"), http.StatusOK)
 	})
 	t.Run("keystone.admin_project_id settles it", func(t *testing.T) {
 		e := e.For(t)

@@ -89,13 +89,13 @@ func TestElsewhereKeystoneTreatsBothKindsOfTokenAlike(t *testing.T) {
 			service := e.Token(sandbox.Login(e.Service, sandbox.Unscoped)).ID
 			own := "/v3/users/" + user.ID
 			for _, r := range []sandbox.Request{
-				get("", "/v3/auth/projects"), get("", "/v3/auth/domains"), get("", "/v3/auth/system"), get("", "/v3/auth/catalog"),
-				get("", "/v3/OS-FEDERATION/projects"), get("", "/v3/OS-REVOKE/events?since=2100-01-01T00:00:00Z"), get("", "/v3/limits"),
-				get("", own), get("", own+"/projects"), get("", own+"/groups"),
-				get("", "/v3/users/"+e.Service.ID), get("", "/v3/users/"+e.Service.ID+"/projects"),
-				get("", "/v3/projects/"+user.ProjectID), get("", "/v3/projects/"+user.ProjectID+"/tags"), get("", "/v3/domains/default"),
-				get("", "/v3/role_assignments?user.id="+user.ID),
-				withMethod(http.MethodPatch, post("", own, `{"user":{"description":"changed"}}`)),
+				sandbox.Get("", "/v3/auth/projects"), sandbox.Get("", "/v3/auth/domains"), sandbox.Get("", "/v3/auth/system"), sandbox.Get("", "/v3/auth/catalog"),
+				sandbox.Get("", "/v3/OS-FEDERATION/projects"), sandbox.Get("", "/v3/OS-REVOKE/events?since=2100-01-01T00:00:00Z"), sandbox.Get("", "/v3/limits"),
+				sandbox.Get("", own), sandbox.Get("", own+"/projects"), sandbox.Get("", own+"/groups"),
+				sandbox.Get("", "/v3/users/"+e.Service.ID), sandbox.Get("", "/v3/users/"+e.Service.ID+"/projects"),
+				sandbox.Get("", "/v3/projects/"+user.ProjectID), sandbox.Get("", "/v3/projects/"+user.ProjectID+"/tags"), sandbox.Get("", "/v3/domains/default"),
+				sandbox.Get("", "/v3/role_assignments?user.id="+user.ID),
+				post("", own, `{"user":{"description":"changed"}}`).WithMethod(http.MethodPatch),
 				post("", own+"/password", `{"user":{"original_password":"unknown","password":"changed"}}`),
 				post("", "/v3/ec2tokens", `{"credentials":{"access":"unknown","signature":"x"}}`),
 				post("", "/v3/s3tokens", `{"credentials":{"access":"unknown","signature":"x","token":"x"}}`),

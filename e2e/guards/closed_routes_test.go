@@ -24,11 +24,11 @@ func closedRoutes(token string, user sandbox.User, trustID, trusteeID string) []
 	own, trust := "/v3/users/"+user.ID, trustsPath+"/"+trustID
 	routes := []sandbox.Request{
 		createTrust(token, user, trusteeID, ""),
-		get(token, trustsPath+"?trustor_user_id="+user.ID),
+		sandbox.Get(token, trustsPath+"?trustor_user_id="+user.ID),
 		post(token, own+"/application_credentials", `{"application_credential":{"name":"kept"}}`),
 		post(token, own+"/credentials/OS-EC2", `{"tenant_id":"`+user.ProjectID+`"}`),
 		post(token, "/v3/credentials", `{"credential":{"type":"totp","blob":"GEZDGNBVGY3TQOJQ","user_id":"`+user.ID+`"}}`),
-		withMethod(http.MethodPatch, post(token, "/v3/credentials"+id, `{"credential":{"blob":"GEZDGNBVGY3TQOJQ"}}`)),
+		post(token, "/v3/credentials"+id, `{"credential":{"blob":"GEZDGNBVGY3TQOJQ"}}`).WithMethod(http.MethodPatch),
 		assertion("/v3/auth/OS-FEDERATION/saml2", token),
 		assertion("/v3/auth/OS-FEDERATION/saml2/ecp", token),
 		rescope(token, sandbox.ProjectScope(user.ProjectID)),
@@ -42,13 +42,13 @@ func closedRoutes(token string, user sandbox.User, trustID, trusteeID string) []
 		trustsPath, trust + "/roles", trust + "/roles" + id, own + "/application_credentials", own + "/access_rules",
 		own + "/credentials/OS-EC2", "/v3/credentials", sandbox.AccessTokensPath(user.ID), sandbox.ConsumersPath,
 	} {
-		routes = append(routes, get(token, list))
+		routes = append(routes, sandbox.Get(token, list))
 	}
 	for _, one := range []string{
 		trust, own + "/application_credentials" + id, own + "/access_rules" + id, own + "/credentials/OS-EC2" + id,
 		"/v3/credentials" + id, sandbox.AccessTokensPath(user.ID) + id, sandbox.ConsumersPath + id,
 	} {
-		routes = append(routes, get(token, one), withMethod(http.MethodHead, get(token, one)), withMethod(http.MethodDelete, get(token, one)))
+		routes = append(routes, sandbox.Get(token, one), sandbox.Get(token, one).WithMethod(http.MethodHead), sandbox.Get(token, one).WithMethod(http.MethodDelete))
 	}
 	return routes
 }
@@ -121,7 +121,7 @@ func TestOrdinaryUsersKeepThoseRoutes(t *testing.T) {
 
 	for _, token := range []string{user.Token, narrow, "invalid", strings.Repeat("A", 300), ""} {
 		for _, r := range []sandbox.Request{
-			get(token, own+"/application_credentials"), get(token, trustsPath+"?trustor_user_id="+user.ID), use(token),
+			sandbox.Get(token, own+"/application_credentials"), sandbox.Get(token, trustsPath+"?trustor_user_id="+user.ID), use(token),
 			assertion("/v3/auth/OS-FEDERATION/saml2", token), rescope(token, sandbox.ProjectScope(user.ProjectID)),
 		} {
 			harness.Equal(t, fmt.Sprintf("%s with %.8q", r.Path, token), e.Do(r).Status, e.Direct().Do(r).Status)

@@ -142,7 +142,7 @@ func deleteLargeConsumer(t *testing.T, count, followed int) {
 		replica.Refused(use(token), http.StatusUnauthorized)
 		replica.Refused(sandbox.Validate(e.Admin.Token, token), http.StatusNotFound)
 	}
-	listed := e.Expect(get(user.Token, sandbox.AccessTokensPath(user.ID)), http.StatusOK)
+	listed := e.Expect(sandbox.Get(user.Token, sandbox.AccessTokensPath(user.ID)), http.StatusOK)
 	harness.Equal(t, "the user's access tokens", gjson.GetBytes(listed.Body, "access_tokens").Raw, "[]")
 
 	// The wait is bounded for each tenth, and not for the whole, which a busy machine stretches.

@@ -183,7 +183,7 @@ func TestAChangedPasswordEndsTheTokensAndADeletedUserTheDelegation(t *testing.T)
 
 	harness.Check(t, e.Admin.Call(t.Context(), http.MethodDelete, own, "", http.StatusNoContent))
 	e.Refused(sandbox.Validate(e.Admin.Token, token), http.StatusNotFound)
-	listed := get(e.Admin.Token, sandbox.AccessTokensPath(d.User.ID)+"/"+d.Access.Key)
+	listed := sandbox.Get(e.Admin.Token, sandbox.AccessTokensPath(d.User.ID)+"/"+d.Access.Key)
 	e.Expect(listed, http.StatusOK)
 	e.Refused(d.Mint(), http.StatusUnauthorized)
 	e.Refused(listed, http.StatusNotFound)

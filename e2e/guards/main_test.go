@@ -15,17 +15,8 @@ import (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-func get(token, path string) sandbox.Request {
-	return sandbox.Request{Method: http.MethodGet, Path: path, Token: token}
-}
-
 func post(token, path, body string) sandbox.Request {
 	return sandbox.Request{Method: http.MethodPost, Path: path, Token: token, Body: body}
-}
-
-func withMethod(method string, r sandbox.Request) sandbox.Request {
-	r.Method = method
-	return r
 }
 
 func withQuery(query string, r sandbox.Request) sandbox.Request {
@@ -35,15 +26,15 @@ func withQuery(query string, r sandbox.Request) sandbox.Request {
 
 // check and revoke are the HEAD and the DELETE beside sandbox.Validate.
 func check(caller, subject string) sandbox.Request {
-	return withMethod(http.MethodHead, sandbox.Validate(caller, subject))
+	return sandbox.Validate(caller, subject).WithMethod(http.MethodHead)
 }
 
 func revoke(caller, subject string) sandbox.Request {
-	return withMethod(http.MethodDelete, sandbox.Validate(caller, subject))
+	return sandbox.Validate(caller, subject).WithMethod(http.MethodDelete)
 }
 
 // use is a call that any valid token may make, and that the proxy passes through.
-func use(token string) sandbox.Request { return get(token, "/v3/auth/projects") }
+func use(token string) sandbox.Request { return sandbox.Get(token, "/v3/auth/projects") }
 
 func rescope(token, scope string) sandbox.Request {
 	return post("", sandbox.TokensPath, `{"auth":{"identity":{"methods":["token"],"token":{"id":`+sandbox.Quote(token)+`}},"scope":`+scope+`}}`)

@@ -38,7 +38,7 @@ func TestOrdinaryTrustsAndTokensWorkAsBefore(t *testing.T) {
 			sandbox.Validate(e.Admin.Token, token), sandbox.Validate(unscoped, token), sandbox.Validate(token, token),
 			sandbox.Validate(user.Token, token), sandbox.Validate(token, user.Token), check(e.Admin.Token, token),
 			sandbox.Validate(rescoped, rescoped), withQuery("nocatalog", sandbox.Validate(e.Admin.Token, rescoped)), check(rescoped, rescoped),
-			sandbox.Validate(e.Admin.Token, "invalid"), use(token), get(token, trustsPath+"/"+trustID), rescope(token, sandbox.Unscoped),
+			sandbox.Validate(e.Admin.Token, "invalid"), use(token), sandbox.Get(token, trustsPath+"/"+trustID), rescope(token, sandbox.Unscoped),
 		} {
 			r = r.WithHeader("Host", "keystone.example")
 			got, want := e.Do(r), e.Direct().Do(r)
@@ -57,7 +57,7 @@ func TestOrdinaryTrustsAndTokensWorkAsBefore(t *testing.T) {
 		e := e.For(t)
 		e.Refused(sandbox.Validate(e.Admin.Token, delegated), http.StatusServiceUnavailable)
 		e.Refused(use(delegated), http.StatusServiceUnavailable)
-		refusedByProxy(e, e.Do(get(delegated, trustsPath+"?trustor_user_id="+user.ID)), http.StatusForbidden, "delegated_caller")
+		refusedByProxy(e, e.Do(sandbox.Get(delegated, trustsPath+"?trustor_user_id="+user.ID)), http.StatusForbidden, "delegated_caller")
 	})
 }
 
@@ -82,7 +82,7 @@ func TestWhileTheServiceUserCannotLogInOnlyTrustTokensLoseTheClosedRoutes(t *tes
 	e.Expect(sandbox.Validate(e.Admin.Token, token), http.StatusOK)
 	e.Refused(sandbox.Validate(token, token), http.StatusForbidden)
 	e.Expect(revoke(e.Admin.Token, token), http.StatusNoContent)
-	e.Expect(get(d.User.Token, trustsPath+"/"+other), http.StatusOK)
+	e.Expect(sandbox.Get(d.User.Token, trustsPath+"/"+other), http.StatusOK)
 	e.Expect(deleteTrust(e.Token(sandbox.Login(heat, sandbox.TrustScope(other))).ID, other), http.StatusNoContent)
 }
 

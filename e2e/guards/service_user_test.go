@@ -75,7 +75,7 @@ func TestAfterASwitchOfServiceUserOldTokensCountAsSomeoneElses(t *testing.T) {
 		c.Keystone.Username, c.Keystone.Password = next.Name, config.Secret(next.Password)
 	}))
 	e.Refused(d.Mint(), http.StatusUnauthorized)
-	e.Expect(get(token, trustsPath+"?trustor_user_id="+d.User.ID), http.StatusOK)
+	e.Expect(sandbox.Get(token, trustsPath+"?trustor_user_id="+d.User.ID), http.StatusOK)
 
 	// docs/security.md tells operators to do this first.
 	harness.Check(t, e.Admin.Call(t.Context(), http.MethodDelete, "/v3/users/"+e.Service.ID, "", http.StatusNoContent))

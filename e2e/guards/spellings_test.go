@@ -71,14 +71,14 @@ func TestNoSpellingOfTheTokenPassesAGuard(t *testing.T) {
 	for name, token := range spellings(v.token) {
 		t.Run(name, func(t *testing.T) {
 			e := v.For(t)
-			e.Direct().Expect(get(token, trustsPath+"/"+v.trust), http.StatusOK)
+			e.Direct().Expect(sandbox.Get(token, trustsPath+"/"+v.trust), http.StatusOK)
 			refusedByProxy(e, e.Do(deleteTrust(token, v.trust)), http.StatusForbidden, "delegated_caller")
 			refusedByProxy(e, e.Do(rescope(token, sandbox.Unscoped)), http.StatusForbidden, "delegated_caller")
 			shown := harness.Must(e.Expect(sandbox.Validate(e.Admin.Token, token), http.StatusOK).Token())(t)
 			harness.Equal(t, "the methods at validation", shown.Methods, []string{"oauth1"})
 		})
 	}
-	v.Direct().Expect(get(bloated(v.token), trustsPath+"/"+v.trust), http.StatusOK)
+	v.Direct().Expect(sandbox.Get(bloated(v.token), trustsPath+"/"+v.trust), http.StatusOK)
 	v.Refused(deleteTrust(bloated(v.token), v.trust), http.StatusUnauthorized)
 	mustSurvive(v.Env, v.user, v.trust)
 }

@@ -39,7 +39,7 @@ func newTrustee(e *harness.Env) sandbox.User {
 // trustIDs are those of the trusts that the user has made.
 func trustIDs(e *harness.Env, user sandbox.User) (ids []string) {
 	e.T.Helper()
-	list := e.Direct().Expect(get(e.Admin.SystemToken, trustsPath+"?trustor_user_id="+user.ID), http.StatusOK)
+	list := e.Direct().Expect(sandbox.Get(e.Admin.SystemToken, trustsPath+"?trustor_user_id="+user.ID), http.StatusOK)
 	for _, id := range gjson.GetBytes(list.Body, "trusts.#.id").Array() {
 		ids = append(ids, id.Str)
 	}

@@ -26,6 +26,35 @@ type Request struct {
 	OAuth Signing
 }
 
+// Get reads a path with a token.
+func Get(token, path string) Request {
+	return Request{Method: http.MethodGet, Path: path, Token: token}
+}
+
+// WithMethod returns a copy with another method.
+func (r Request) WithMethod(method string) Request {
+	r.Method = method
+	return r
+}
+
+// WithPath returns a copy with another path.
+func (r Request) WithPath(path string) Request {
+	r.Path = path
+	return r
+}
+
+// WithToken returns a copy with another token.
+func (r Request) WithToken(token string) Request {
+	r.Token = token
+	return r
+}
+
+// WithBody returns a copy with another body.
+func (r Request) WithBody(body string) Request {
+	r.Body = body
+	return r
+}
+
 // WithHeader sets a header.
 func (r Request) WithHeader(name, value string) Request {
 	header := http.Header{}
