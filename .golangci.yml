@@ -70,7 +70,7 @@ linters:
     presets: [std-error-handling]
     rules:
       # Tests and the local cloud start programs and hold made-up passwords.
-      - path: (_test\.go$|^(e2e|sandbox|internal/sandbox)/)
+      - path: (_test\.go$|^(e2e|dev/cloud|internal/sandbox)/)
         linters: [gosec]
 
 formatters:

@@ -1,7 +1,7 @@
-# Each target installs what it lacks, through sandbox/install.sh.
+# Each target installs what it lacks, through dev/install.sh.
 #
-# A file in mk/ adds targets, and joins the ones here in these ways:
-#   TEST_NEEDS += group     make test installs that group of sandbox/install.sh
+# A file in dev/mk/ adds targets, and joins the ones here in these ways:
+#   TEST_NEEDS += group     make test installs that group of dev/install.sh
 #   TEST_MODULES += dir     make test also runs that nested Go module's tests
 #   ci: target              make ci also runs that target
 # make lint finds every Go module and every shell script by itself.
@@ -11,7 +11,7 @@ export PATH := $(CURDIR)/.tools/bin:$(PATH)
 # their compiled packages; only the race detector needs another.
 export CGO_ENABLED := 0
 
-INSTALL := sandbox/install.sh
+INSTALL := dev/install.sh
 TEST_NEEDS := cloud clients race
 TEST_MODULES := .
 TEST_FLAGS :=
@@ -24,29 +24,29 @@ SCRIPTS = .ci/run $(call sources,-name '*.sh')
 
 .DEFAULT_GOAL := build
 .NOTPARALLEL:
-.PHONY: build demo up down keystone test lint ci help sandbox-command
+.PHONY: build demo up down keystone test lint ci help cloud-command
 
 build: ## Build bin/oauth-proxy
 	go build -trimpath -o bin/oauth-proxy ./cmd/oauth-proxy
 
-demo: sandbox-command ## Walk the five steps on a local cloud, then stop it
+demo: cloud-command ## Walk the five steps on a local cloud, then stop it
 	@$(INSTALL) cloud
-	@.sandbox/sandbox demo
+	@.sandbox/cloud demo
 
-up: sandbox-command ## Leave a local cloud running
+up: cloud-command ## Leave a local cloud running
 	@$(INSTALL) cloud clients
-	@.sandbox/sandbox up
+	@.sandbox/cloud up
 
-down: sandbox-command ## Stop that cloud
-	@.sandbox/sandbox down
+down: cloud-command ## Stop that cloud
+	@.sandbox/cloud down
 
-keystone: sandbox-command ## Run a Keystone for test runs to share, until Ctrl-C
+keystone: cloud-command ## Run a Keystone for test runs to share, until Ctrl-C
 	@$(INSTALL) cloud
-	@.sandbox/sandbox keystone
+	@.sandbox/cloud keystone
 
-sandbox-command:
+cloud-command:
 	@echo "Building the sandbox."
-	@go build -buildvcs=false -o .sandbox/sandbox ./sandbox
+	@go build -buildvcs=false -o .sandbox/cloud ./dev/cloud
 
 test: ## Run the unit and end-to-end tests with the race detector
 	@$(INSTALL) $(TEST_NEEDS)
@@ -67,4 +67,4 @@ ci: test lint demo ## Run all that must pass before a merge
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
--include mk/*.mk
+-include dev/mk/*.mk

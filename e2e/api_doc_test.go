@@ -36,7 +36,7 @@ func examples(t *testing.T, language string) string {
 func runWithOpenrc(t *testing.T, e *harness.Env, user sandbox.User, program ...string) []byte {
 	t.Helper()
 	var openrc strings.Builder
-	harness.Check(t, template.Must(template.ParseFiles("../sandbox/templates/openrc")).Execute(&openrc, struct {
+	harness.Check(t, template.Must(template.ParseFiles("../dev/cloud/templates/openrc")).Execute(&openrc, struct {
 		*sandbox.Cloud
 		User     sandbox.User
 		Consumer sandbox.Credentials

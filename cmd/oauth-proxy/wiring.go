@@ -85,7 +85,13 @@ func serviceOptions(cfg config.Config, log zerolog.Logger) oauth.Options {
 		MaxPendingRequestTokens: cfg.OAuth.MaxPendingRequestTokens,
 		AdminProjectID:          cfg.Keystone.AdminProjectID,
 		KeystoneTimeout:         cfg.Keystone.Timeout,
-		Policy:                  oauth.Policy(cfg.Policy),
-		Log:                     log,
+		Policy: oauth.Policy{
+			AdminRoles:       cfg.Policy.AdminRoles,
+			ReaderRoles:      cfg.Policy.ReaderRoles,
+			AuthorizeRoles:   cfg.Policy.AuthorizeRoles,
+			UserConsumers:    cfg.Policy.UserConsumers,
+			ExtraAuthMethods: cfg.Policy.ExtraAuthMethods,
+		},
+		Log: log,
 	}
 }

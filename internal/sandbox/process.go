@@ -243,7 +243,7 @@ func (p *Process) LogTail() string {
 	return strings.Join(lines[max(0, len(lines)-30):], "\n")
 }
 
-// LookPath finds a program on the path, in /usr/sbin, or where sandbox/install.sh puts it.
+// LookPath finds a program on the path, in /usr/sbin, or where dev/install.sh puts it.
 func LookPath(program string) (string, error) {
 	candidates := []string{program, filepath.Join("/usr/sbin", program)}
 	if root, err := Root(); err == nil {

@@ -16,14 +16,14 @@ var commands = map[string]func(context.Context) error{"demo": demo, "up": up, "d
 
 func main() {
 	if len(os.Args) != 2 || commands[os.Args[1]] == nil {
-		fmt.Fprintln(os.Stderr, "usage: sandbox demo | up | down | keystone")
+		fmt.Fprintln(os.Stderr, "usage: cloud demo | up | down | keystone")
 		os.Exit(2)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := commands[os.Args[1]](ctx)
 	stop()
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "sandbox:", err)
+		fmt.Fprintln(os.Stderr, "cloud:", err)
 		os.Exit(1)
 	}
 }

@@ -2,4 +2,4 @@
 
 bench: ## Measure the proxy beside the built-in OAuth1 and nginx; BENCH_FLAGS=-h lists the options
 	@$(INSTALL) cloud bench
-	go run ./bench $(BENCH_FLAGS)
+	go run ./dev/bench $(BENCH_FLAGS)
