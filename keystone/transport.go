@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"sync/atomic"
 	"time"
@@ -16,11 +15,6 @@ import (
 )
 
 const (
-	maxDialTime = 5 * time.Second
-	// idleTime is below the 5 seconds after which Apache closes a connection, so
-	// that a request which cannot be repeated rarely meets a closing one.
-	idleTime = 4 * time.Second
-
 	// longWait is the wait that may mean a hung Keystone. It makes a cancelled request
 	// suspicious: where every client gives up before the time-out, nothing else is.
 	longWait = time.Second
@@ -44,7 +38,7 @@ var (
 // client can also fill Keystone's queue, so a probe fails only if no other
 // request is answered meanwhile.
 type transport struct {
-	pool    *inlinePool
+	pool    pool
 	breaker *gobreaker.CircuitBreaker[struct{}]
 	// tripped mirrors the breaker, whose lock is too dear for every request.
 	tripped atomic.Bool
@@ -58,7 +52,7 @@ type transport struct {
 }
 
 func newTransport(opts Options) *transport {
-	t := &transport{pool: &inlinePool{Transport: newPool(opts)}, probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
+	t := &transport{pool: newPool(opts, opts.Timeout), probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
 	t.queue.limit, t.queue.epoch = int64(opts.MaxWaiting), time.Now()
 	t.closed, t.stop = context.WithCancel(context.Background())
 	t.breaker = gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
@@ -74,27 +68,6 @@ func newTransport(opts Options) *transport {
 		},
 	})
 	return t
-}
-
-func newPool(opts Options) *http.Transport {
-	// No connection is silent for long enough to need TCP's keep-alive.
-	dialer := net.Dialer{Timeout: min(opts.Timeout, maxDialTime), KeepAlive: -1}
-	return &http.Transport{
-		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			conn, err := dialer.DialContext(ctx, network, address)
-			if err != nil {
-				return nil, fmt.Errorf("%w: %w", oauth.ErrNotSent, err)
-			}
-			// The margin lets ResponseHeaderTimeout come first, after which no request is repeated.
-			return &watchedConn{Conn: conn, patience: opts.Timeout + time.Second}, nil
-		},
-		TLSClientConfig:       opts.TLS,
-		TLSHandshakeTimeout:   opts.Timeout,
-		ResponseHeaderTimeout: opts.Timeout,
-		IdleConnTimeout:       idleTime,
-		MaxIdleConnsPerHost:   256,
-		DisableCompression:    true,
-	}
 }
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {

@@ -16,7 +16,9 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-// trustBody is a trust on the wire, in both directions.
+// trustBody is a trust on the wire, in both directions. It must hold only what
+// the trust API defines: Keystone 27 stores an extra attribute, and then answers
+// 400 to the request and to every list that holds the trust.
 type trustBody struct {
 	ID            string     `json:"id,omitempty"`
 	TrustorID     string     `json:"trustor_user_id"`
@@ -26,8 +28,6 @@ type trustBody struct {
 	Redelegation  bool       `json:"allow_redelegation"`
 	ExpiresAt     string     `json:"expires_at,omitempty"`
 	Roles         []roleBody `json:"roles"`
-	// DelegationID is an extra attribute, which Keystone stores and shows.
-	DelegationID string `json:"oauth_proxy_access_token_id"`
 }
 
 type roleBody struct {
@@ -60,7 +60,7 @@ func (c *Client) CreateTrust(ctx context.Context, user oauth.Secret, d oauth.Del
 	create := func(roles []roleBody) (trustBody, error) {
 		return c.createTrust(ctx, user, until, trustBody{
 			TrustorID: d.UserID, TrusteeID: trusteeID, ProjectID: d.ProjectID,
-			Impersonation: true, Roles: roles, DelegationID: d.ID,
+			Impersonation: true, Roles: roles,
 		})
 	}
 	made, err := create(slices.Concat(ids, names))
@@ -82,7 +82,7 @@ func (c *Client) CreateTrust(ctx context.Context, user oauth.Secret, d oauth.Del
 	if err != nil {
 		return oauth.Trust{}, trustVerdict(err)
 	}
-	trust := oauth.Trust{ID: made.ID, TrustorID: d.UserID, DelegationID: d.ID}
+	trust := oauth.Trust{ID: made.ID, TrustorID: d.UserID}
 	for _, role := range made.Roles {
 		trust.Roles = append(trust.Roles, oauth.Role(role))
 	}

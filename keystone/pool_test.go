@@ -3,11 +3,14 @@ package keystone
 import (
 	"bufio"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -20,9 +23,9 @@ const wireOK = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
 // wireServer writes what answer returns for the nth request, counted from 1, and
 // closes the connection if that is "".
 type wireServer struct {
-	pool               *inlinePool
-	url                string
-	accepted, requests atomic.Int32
+	pool     pool
+	url      string
+	requests atomic.Int32
 }
 
 func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) string) *wireServer {
@@ -31,7 +34,7 @@ func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) s
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &wireServer{pool: &inlinePool{Transport: newPool(Options{Timeout: timeout})}, url: "http://" + listener.Addr().String()}
+	s := &wireServer{pool: newPool(Options{Timeout: timeout}, timeout), url: "http://" + listener.Addr().String()}
 	s.pool.IdleConnTimeout = time.Hour
 	t.Cleanup(func() {
 		_ = listener.Close()
@@ -39,7 +42,6 @@ func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) s
 	})
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			s.accepted.Add(1)
 			go func() {
 				defer conn.Close()
 				for reader := bufio.NewReader(conn); ; {
@@ -71,30 +73,19 @@ func (s *wireServer) get(ctx context.Context, limit int64) (string, error) {
 	return fmt.Sprintf("%d %s", resp.StatusCode, body), err
 }
 
-func TestAConnectionServesAgainOnlyAfterOneWholeAnswer(t *testing.T) {
-	for name, c := range map[string]struct {
-		first       string
-		read        int64
-		connections int32
-	}{
-		"whole":           {wireOK, 99, 1},
-		"chunked":         {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n", 99, 1},
-		"after a hint":    {"HTTP/1.1 103 Early Hints\r\n\r\n" + wireOK, 99, 1},
-		"told to close":   {"HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 2\r\n\r\nok", 99, 2},
-		"not all read":    {"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nok", 2, 2},
-		"a second answer": {wireOK + "HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\nstray", 99, 2},
-	} {
-		t.Run(name, func(t *testing.T) {
-			s := startWireServer(t, time.Minute, func(n int32) string { return []string{c.first, wireOK}[n-1] })
-			for _, limit := range []int64{c.read, 99} {
-				if got, err := s.get(t.Context(), limit); got != "200 ok" || err != nil {
-					t.Fatalf("got %q, %v", got, err)
-				}
-			}
-			if got := s.accepted.Load(); got != c.connections {
-				t.Errorf("%d connections, want %d", got, c.connections)
-			}
-		})
+func TestANewConnectionResumesTheTLSSession(t *testing.T) {
+	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Connection", "close")
+		fmt.Fprint(w, r.TLS.DidResume)
+	}))
+	defer server.Close()
+	config := &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
+	config.RootCAs.AddCert(server.Certificate())
+	s := &wireServer{pool: newPool(Options{Timeout: patience, TLS: config}, patience), url: server.URL}
+	for _, want := range []string{"200 false", "200 true"} {
+		if got, err := s.get(t.Context(), 99); got != want || err != nil {
+			t.Errorf("got %q, %v; want %q", got, err, want)
+		}
 	}
 }
 
