@@ -8,8 +8,15 @@ listen: 127.0.0.1:5001
 admin_listen: 127.0.0.1:9090
 # The identity endpoints as clients know them, such as https://cloud.example/identity. Empty: the request's own scheme and host.
 public_urls: []
-# Addresses or networks whose X-Forwarded-* headers are believed, such as 10.0.0.0/8.
+# Addresses or networks whose forwarding headers are believed, such as 10.0.0.0/8.
 trusted_proxies: []
+# Which headers those set: x-forwarded for X-Forwarded-*, or forwarded for RFC 7239. The other kind is never believed.
+forwarded_header: x-forwarded
+
+# Calls to the OS-OAUTH1 API from scripts in a browser.
+cors:
+  # The origins that may call, such as https://app.example, or "*" for all. Empty: none.
+  allowed_origins: []
 
 # HTTPS on the public listener. The files are read again when they change.
 tls:
@@ -121,6 +128,8 @@ oauth:
   clock_skew: 10m
   # How long one Keystone token is handed out again for the same access token. 0: a new one each time.
   token_reuse: 0s
+  # Delete the trusts of expired access tokens together, at this interval. At most 6h. 0: each as it expires.
+  expiry_sweep: 0s
   # Signed requests a second for each consumer. 0: no limit.
   rate_limit: 200
   # How many unexchanged request tokens one consumer may hold. 0: no limit.
@@ -138,7 +147,18 @@ policy:
   reader_roles: [reader]
   # Only tokens with one of these roles may authorize. Empty: any user may.
   authorize_roles: []
+  # Roles that nobody may grant to any consumer. [admin] is recommended.
+  undelegable_roles: []
   # Let any user create consumers and manage their own.
   user_consumers: false
   # Further login methods that count as the user in person.
   extra_auth_methods: []
+
+# The consent page, which oauth.consent_page turns on.
+consent:
+  # The cloud's name, at the top of each page.
+  title: OpenStack identity
+  # Offer the password form. false hides it, and refuses it.
+  password_sign_in: true
+  # Buttons for single sign-on, such as [{name: Example University, identity_provider: uni, protocol: openid}].
+  sso: []

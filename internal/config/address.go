@@ -67,13 +67,45 @@ func identityRoot(text string) (string, error) {
 	return u.String() + strings.TrimRight(path, "/"), nil
 }
 
+// originHost matches a host as a browser sends it. It keeps out wildcards.
+var originHost = regexp.MustCompile(`^[a-z0-9_.:-]+$`)
+
+// webOrigin returns an origin as a browser spells it in the Origin header.
+func webOrigin(text string) (string, error) {
+	if text == "*" {
+		return text, nil
+	}
+	u, ok := parseURL(strings.ToLower(text), "http")
+	switch {
+	case !ok:
+		return "", errors.New(`must be an origin, such as https://app.example, or "*" for all`)
+	case u.User != nil || strings.Trim(u.Path, "/") != "" || strings.ContainsAny(text, "?#"):
+		return "", errors.New("must be only a scheme, a host and a port, such as https://app.example:8443")
+	case !originHost.MatchString(u.Hostname()):
+		return "", errors.New("must name one host, without a wildcard; write an international name in its xn-- form")
+	}
+	defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
+	return u.Scheme + "://" + strings.TrimSuffix(strings.TrimSuffix(u.Host, ":"), defaultPort), nil
+}
+
+var (
+	unixSocket = regexp.MustCompile(`(?i)^((redis[+-])?(unix|socket):|/|rediss?://([^/]*@)?/.*\.sock)`)
+	// severalHosts looks for a comma after the user and password, if there are any.
+	severalHosts = regexp.MustCompile(`^[^/]*//(.*@)?[^@/]*,[^@]*$|,\s*rediss?://`)
+)
+
 var databasePath = regexp.MustCompile(`^/?(\d{0,9})$`)
 
 // parseRedisURL returns the scheme and the number of the database.
 func parseRedisURL(text Secret) (scheme string, database int, err error) {
 	const escape = "; percent-encode a password in it, or use redis.password"
 	u, ok := parseURL(text.Reveal(), "redis")
-	if !ok {
+	switch {
+	case unixSocket.MatchString(text.Reveal()):
+		return "", 0, errors.New("a unix socket is not supported; let Redis listen on TCP, and use a URL such as redis://127.0.0.1:6379/0")
+	case severalHosts.MatchString(text.Reveal()):
+		return "", 0, errors.New("must name one host; list the other Sentinels or Cluster nodes in redis.addresses, and set redis.mode")
+	case !ok:
 		return "", 0, errors.New("must be a redis:// or rediss:// URL, such as redis://127.0.0.1:6379/0" + escape)
 	}
 	match := databasePath.FindStringSubmatch(u.Path)

@@ -8,6 +8,8 @@ type Config struct {
 	AdminListen        string   `yaml:"admin_listen"`
 	PublicURLs         []string `yaml:"public_urls"`
 	TrustedProxies     []string `yaml:"trusted_proxies"`
+	ForwardedHeader    string   `yaml:"forwarded_header"`
+	CORS               CORS     `yaml:"cors"`
 	TLS                TLS      `yaml:"tls"`
 	HTTP               HTTP     `yaml:"http"`
 	Log                Log      `yaml:"log"`
@@ -17,6 +19,19 @@ type Config struct {
 	EncryptionKeysFile string   `yaml:"encryption_keys_file"`
 	OAuth              OAuth    `yaml:"oauth"`
 	Policy             Policy   `yaml:"policy"`
+	Consent            Consent  `yaml:"consent"`
+}
+
+// The values of Config.ForwardedHeader: where a trusted proxy names the client.
+const (
+	HeaderXForwarded = "x-forwarded" // X-Forwarded-For and its siblings
+	HeaderForwarded  = "forwarded"   // Forwarded, of RFC 7239
+)
+
+// CORS says which web pages' scripts may call the proxy's own API.
+type CORS struct {
+	// AllowedOrigins are spelled as a browser sends them, or are "*" for all.
+	AllowedOrigins []string `yaml:"allowed_origins"`
 }
 
 // TLS is the public listener's certificate. It is read again when its files change.
@@ -113,6 +128,7 @@ type OAuth struct {
 	AccessTokenTTL          time.Duration `yaml:"access_token_ttl"`
 	ClockSkew               time.Duration `yaml:"clock_skew"`
 	TokenReuse              time.Duration `yaml:"token_reuse"`
+	ExpirySweep             time.Duration `yaml:"expiry_sweep"`
 	RateLimit               int           `yaml:"rate_limit"`
 	MaxPendingRequestTokens int           `yaml:"max_pending_request_tokens"`
 	NativeFallback          bool          `yaml:"native_fallback"`
@@ -127,17 +143,37 @@ type Policy struct {
 	ReaderRoles []string `yaml:"reader_roles"`
 	// AuthorizeRoles, when not empty, lets only tokens with one of them authorize.
 	AuthorizeRoles []string `yaml:"authorize_roles"`
+	// UndelegableRoles are names of roles that nobody may grant to any consumer.
+	UndelegableRoles []string `yaml:"undelegable_roles"`
 	// UserConsumers lets any user create consumers and manage their own.
 	UserConsumers bool `yaml:"user_consumers"`
 	// ExtraAuthMethods are further login methods that count as the user in person.
 	ExtraAuthMethods []string `yaml:"extra_auth_methods"`
 }
 
+// Consent says how the consent page looks, and how a person signs in to it.
+type Consent struct {
+	// Title is the cloud's name, at the top of each page.
+	Title          string        `yaml:"title"`
+	PasswordSignIn bool          `yaml:"password_sign_in"`
+	SSO            []SSOProvider `yaml:"sso"`
+}
+
+// SSOProvider is one button for single sign-on.
+type SSOProvider struct {
+	// Name is what people see.
+	Name string `yaml:"name"`
+	// IdentityProvider and Protocol are ids in Keystone's federation API.
+	IdentityProvider string `yaml:"identity_provider"`
+	Protocol         string `yaml:"protocol"`
+}
+
 // Default returns the settings that hold where the file and the environment are silent.
 func Default() Config {
 	return Config{
-		Listen:      "127.0.0.1:5001",
-		AdminListen: "127.0.0.1:9090",
+		Listen:          "127.0.0.1:5001",
+		AdminListen:     "127.0.0.1:9090",
+		ForwardedHeader: HeaderXForwarded,
 		HTTP: HTTP{
 			ReadHeaderTimeout: 10 * time.Second,
 			StallTimeout:      30 * time.Second,
@@ -161,6 +197,7 @@ func Default() Config {
 			RateLimit:               200,
 			MaxPendingRequestTokens: 100_000,
 		},
-		Policy: Policy{AdminRoles: []string{"admin"}, ReaderRoles: []string{"reader"}},
+		Policy:  Policy{AdminRoles: []string{"admin"}, ReaderRoles: []string{"reader"}},
+		Consent: Consent{Title: "OpenStack identity", PasswordSignIn: true},
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"go.yaml.in/yaml/v3"
 )
 
 const variablePrefix = "OAUTH_PROXY_"
@@ -40,10 +42,24 @@ func (l *loader) readEnvironment(environ []string) {
 		}
 		maps.DeleteFunc(l.origins, func(key string, _ origin) bool { return within(key, s.key) })
 		l.origins[s.key] = origin{variable: name}
-		if err := s.set(text); err != nil {
+		if s.isSectionList() {
+			l.readYAMLVariable(s, name, text)
+		} else if err := s.set(text); err != nil {
 			l.reportAt(l.origins[s.key], s.key, "%v", err)
 		}
 	}
+}
+
+// readYAMLVariable reads a list of sections, which a variable holds as YAML or JSON.
+func (l *loader) readYAMLVariable(s setting, name, text string) {
+	var document yaml.Node
+	if err := yaml.Unmarshal([]byte(text), &document); err != nil || len(document.Content) == 0 {
+		l.report(s.key, "must be a list in YAML or JSON, such as [%s]", exampleEntry(s))
+		return
+	}
+	l.variable = name
+	l.readSectionList(s, document.Content[0])
+	l.variable = ""
 }
 
 // nearestVariable prefers a variable from whose name only the section was left out.

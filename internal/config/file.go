@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -48,7 +49,7 @@ func (l *loader) readFile() error {
 			return fmt.Errorf("line %d: the file must hold settings in the form \"key: value\"", root.Line)
 		default:
 			seen = true
-			l.readSection("", root)
+			l.readSection("", root, l.settings)
 		}
 	}
 }
@@ -79,32 +80,34 @@ func syntaxError(err error, text string) error {
 
 func isForbidden(r rune) bool { return unicode.IsControl(r) && r != '\t' }
 
-func (l *loader) readSection(prefix string, section *yaml.Node) {
+func (l *loader) readSection(prefix string, section *yaml.Node, known []setting) {
 	for pair := range slices.Chunk(section.Content, 2) {
 		name, value := pair[0], dealias(pair[1])
-		key, at := prefix+name.Value, origin{line: name.Line}
-		i := slices.IndexFunc(l.settings, func(s setting) bool { return s.key == key })
+		key, at := prefix+name.Value, l.originOf(name)
+		i := slices.IndexFunc(known, func(s setting) bool { return s.key == key })
 		first, repeated := l.origins[key]
 		switch {
 		case i < 0 && section.Style == yaml.FlowStyle && isNull(value):
 			// An unquoted comma has split a value, so this "key" may be part of a secret.
 			l.reportAt(at, "", "a key without a value; put a value in quotes if it holds a comma")
 		case i < 0:
-			l.reportUnknown(at, prefix+plainKey.FindString(name.Value))
+			l.reportUnknown(at, prefix+plainKey.FindString(name.Value), known)
 		case strings.Contains(name.Value, "."):
 			l.reportAt(at, key, "write each part of the key on its own line, indented under the one before")
+		case repeated && first.line == 0:
+			l.reportAt(at, key, "is set twice")
 		case repeated:
 			l.reportAt(at, key, "is already set on line %d", first.line)
 		default:
 			l.origins[key] = at
-			l.readValue(l.settings[i], value)
+			l.readValue(known[i], value)
 		}
 	}
 }
 
-func (l *loader) reportUnknown(at origin, key string) {
-	known := make([]string, len(l.settings))
-	for i, s := range l.settings {
+func (l *loader) reportUnknown(at origin, key string, settings []setting) {
+	known := make([]string, len(settings))
+	for i, s := range settings {
 		known[i] = s.key
 	}
 	l.reportAt(at, key, "unknown key; the nearest known one is %s", nearest(key, known))
@@ -116,9 +119,11 @@ func (l *loader) readValue(s setting, node *yaml.Node) {
 		l.report(s.key, "%s", quoteIt)
 	case isNull(node):
 	case s.isSection() && node.Kind == yaml.MappingNode:
-		l.readSection(s.key+".", node)
+		l.readSection(s.key+".", node, l.settings)
 	case s.isSection():
 		l.report(s.key, "must be a section, with its settings indented below it as \"key: value\"")
+	case s.isSectionList():
+		l.readSectionList(s, node)
 	case node.Kind == yaml.ScalarNode:
 		if err := s.set(node.Value); err != nil {
 			l.report(s.key, "%v", err)
@@ -135,7 +140,7 @@ func (l *loader) readValue(s setting, node *yaml.Node) {
 func (l *loader) readList(s setting, list *yaml.Node) {
 	entries := make([]string, len(list.Content))
 	for i, node := range list.Content {
-		l.origins[entry(s.key, i)] = origin{line: node.Line}
+		l.origins[entry(s.key, i)] = l.originOf(node)
 		node = dealias(node)
 		entries[i] = strings.TrimSpace(node.Value)
 		if node.Kind != yaml.ScalarNode || isMisread(node) || isNull(node) || entries[i] == "" {
@@ -143,6 +148,41 @@ func (l *loader) readList(s setting, list *yaml.Node) {
 		}
 	}
 	s.setList(entries)
+}
+
+func (l *loader) readSectionList(s setting, list *yaml.Node) {
+	s.value.SetZero()
+	if list.Kind != yaml.SequenceNode {
+		l.report(s.key, "must be a list, such as [%s]", exampleEntry(s))
+		return
+	}
+	for i, node := range list.Content {
+		key, section := entry(s.key, i), reflect.New(s.value.Type().Elem()).Elem()
+		l.origins[key] = l.originOf(node)
+		if node = dealias(node); node.Kind == yaml.MappingNode {
+			l.readSection(key+".", node, settingsIn(key+".", section))
+		} else {
+			l.report(key, "must have the form %s", exampleEntry(s))
+		}
+		s.value.Set(reflect.Append(s.value, section))
+	}
+}
+
+// exampleEntry shows the keys of an entry in a list of sections.
+func exampleEntry(s setting) string {
+	var pairs []string
+	for field := range s.value.Type().Elem().Fields() {
+		pairs = append(pairs, field.Tag.Get("yaml")+": ...")
+	}
+	return "{" + strings.Join(pairs, ", ") + "}"
+}
+
+// originOf returns the node's line in the file, or the variable whose YAML is being read.
+func (l *loader) originOf(node *yaml.Node) origin {
+	if l.variable != "" {
+		return origin{variable: l.variable}
+	}
+	return origin{line: node.Line}
 }
 
 func dealias(node *yaml.Node) *yaml.Node {

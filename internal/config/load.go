@@ -33,6 +33,7 @@ func Load(path string, environ []string) (Config, error) {
 type loader struct {
 	settings []setting
 	path     string
+	variable string // set while a variable is read as YAML
 	origins  map[string]origin
 	problems []problem
 }

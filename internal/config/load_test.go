@@ -91,6 +91,8 @@ func TestEverySettingHasAVariableOfItsOwn(t *testing.T) {
 		text := "1"
 		if _, ok := s.value.Interface().(time.Duration); ok {
 			text = "1s"
+		} else if s.isSectionList() {
+			text = "[{name: a}]"
 		}
 		l.readEnvironment([]string{variableOf(s.key) + "=" + text})
 		if l.err() != nil || s.value.IsZero() {

@@ -17,20 +17,22 @@ type setting struct {
 }
 
 // settingsOf lists the fields of cfg, each section before its contents.
-func settingsOf(cfg *Config) []setting {
+func settingsOf(cfg *Config) []setting { return settingsIn("", reflect.ValueOf(cfg).Elem()) }
+
+func settingsIn(prefix string, section reflect.Value) []setting {
 	var all []setting
-	var walk func(prefix string, section reflect.Value)
-	walk = func(prefix string, section reflect.Value) {
-		for field, value := range section.Fields() {
-			s := setting{prefix + field.Tag.Get("yaml"), value}
-			all = append(all, s)
-			if s.isSection() {
-				walk(s.key+".", value)
-			}
+	for field, value := range section.Fields() {
+		s := setting{prefix + field.Tag.Get("yaml"), value}
+		all = append(all, s)
+		if s.isSection() {
+			all = append(all, settingsIn(s.key+".", value)...)
 		}
 	}
-	walk("", reflect.ValueOf(cfg).Elem())
 	return all
+}
+
+func (s setting) isSectionList() bool {
+	return s.isList() && s.value.Type().Elem().Kind() == reflect.Struct
 }
 
 func (s setting) isSection() bool { return s.value.Kind() == reflect.Struct }

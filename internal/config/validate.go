@@ -9,6 +9,9 @@ import (
 
 const (
 	maxKeystoneTimeout = 2 * time.Minute
+	// maxExpirySweep leaves most of the 24 hours by which a trust outlasts its
+	// access token. Once a trust has expired, the proxy can no longer delete it.
+	maxExpirySweep = 6 * time.Hour
 	// maxDuration keeps sums of lifetimes and margins far from overflow.
 	maxDuration = 10 * 365 * 24 * time.Hour
 
@@ -18,7 +21,7 @@ const (
 // mayBeZero lists the numbers for which 0 has a meaning. All others must be positive.
 var mayBeZero = []string{
 	"http.shutdown_delay", "redis.wait_replicas", "oauth.access_token_ttl",
-	"oauth.token_reuse", "oauth.rate_limit", "oauth.max_pending_request_tokens",
+	"oauth.token_reuse", "oauth.expiry_sweep", "oauth.rate_limit", "oauth.max_pending_request_tokens",
 }
 
 // unfitForPrefix matches braces, which would choose a Cluster slot, and what SCAN
@@ -33,6 +36,7 @@ func (l *loader) validate(c *Config) {
 	l.oneOf("log.format", &c.Log.Format, "json", "console")
 	l.validateKeystone(&c.Keystone, c.Listen)
 	l.validateRedis(&c.Redis)
+	l.validateConsent(c)
 
 	l.requireSecret("encryption_keys", len(c.EncryptionKeys) > 0, c.EncryptionKeysFile)
 	for i, key := range c.EncryptionKeys {
@@ -61,6 +65,8 @@ func (l *loader) validateNumbers() {
 			l.report(s.key, "must not be negative")
 		case s.key == "keystone.timeout" && d > maxKeystoneTimeout:
 			l.report(s.key, "must be at most 2m")
+		case s.key == "oauth.expiry_sweep" && d > maxExpirySweep:
+			l.report(s.key, "must be at most 6h, so that each trust is deleted well before it expires in Keystone")
 		case isDuration && d > maxDuration:
 			l.report(s.key, "must be at most 87600h, which is ten years")
 		}
@@ -83,6 +89,13 @@ func (l *loader) validateListeners(c *Config) {
 	for i, text := range c.TrustedProxies {
 		if _, ok := parsePrefix(text); !ok {
 			l.report(entry("trusted_proxies", i), "must be an IP address or a network, such as 10.0.0.0/8")
+		}
+	}
+	l.oneOf("forwarded_header", &c.ForwardedHeader, HeaderXForwarded, HeaderForwarded)
+	for i, text := range c.CORS.AllowedOrigins {
+		var err error
+		if c.CORS.AllowedOrigins[i], err = webOrigin(text); err != nil {
+			l.report(entry("cors.allowed_origins", i), "%v", err)
 		}
 	}
 	l.validateKeyPair("tls", c.TLS)
@@ -119,7 +132,7 @@ func (l *loader) validateRedis(r *Redis) {
 		l.report("redis.addresses", "needs redis.mode sentinel or cluster")
 	}
 	for i, text := range r.Addresses {
-		if host, _, ok := splitAddress(text); !ok || host == "" {
+		if host, _, ok := splitAddress(text); !ok || host == "" || strings.Contains(host, ",") {
 			l.report(entry("redis.addresses", i), "must be host:port, such as redis-2:6379")
 		}
 	}

@@ -1,0 +1,59 @@
+package config
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+const (
+	maxLabel = 100
+	// maxFederationID is the width of Keystone's columns for these ids.
+	maxFederationID = 64
+)
+
+func (l *loader) validateConsent(c *Config) {
+	l.validateLabel("consent.title", c.Consent.Title)
+	for i, p := range c.Consent.SSO {
+		key, earlier := entry("consent.sso", i), c.Consent.SSO[:i]
+		l.validateLabel(key+".name", p.Name)
+		l.validateFederationID(key+".identity_provider", p.IdentityProvider)
+		l.validateFederationID(key+".protocol", p.Protocol)
+		if strings.EqualFold(p.Protocol, "oauth1") {
+			l.report(key+".protocol", "must not be oauth1: a consumer could then act as the user in person")
+		}
+		if slices.ContainsFunc(earlier, func(e SSOProvider) bool { return e.Name == p.Name }) {
+			l.report(key+".name", "is the name of an earlier entry too; people could not tell the buttons apart")
+		}
+		if slices.ContainsFunc(earlier, func(e SSOProvider) bool {
+			return e.IdentityProvider == p.IdentityProvider && e.Protocol == p.Protocol
+		}) {
+			l.report(key, "has the same identity_provider and protocol as an earlier entry")
+		}
+	}
+	if len(c.Consent.SSO) > 0 && !c.OAuth.ConsentPage {
+		l.report("consent.sso", "needs oauth.consent_page: true, because single sign-on is a way to sign in to that page")
+	}
+}
+
+// validateLabel checks a text that the pages show.
+func (l *loader) validateLabel(key, text string) {
+	switch {
+	case text == "":
+		l.report(key, "is required, and must not be empty")
+	case utf8.RuneCountInString(text) > maxLabel || strings.ContainsFunc(text, unicode.IsControl):
+		l.report(key, "must be one line of at most %d characters", maxLabel)
+	}
+}
+
+// validateFederationID checks an id that becomes one segment of a URL's path.
+func (l *loader) validateFederationID(key, id string) {
+	switch {
+	case id == "":
+		l.report(key, "is required, and must not be empty")
+	case utf8.RuneCountInString(id) > maxFederationID || id == "." || id == ".." ||
+		strings.Contains(id, "/") || strings.ContainsFunc(id, unicode.IsControl):
+		l.report(key, "must be its id in Keystone, not a URL: at most %d characters, and no slash", maxFederationID)
+	}
+}
