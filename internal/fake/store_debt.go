@@ -1,0 +1,162 @@
+package fake
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// consumerDebts is the most that ClaimConsumerDebts returns.
+const consumerDebts = 32
+
+// debts are the owed deletions.
+type debts struct {
+	owed map[string]*debt
+	// retired says for each deleted consumer when its delegations fall due.
+	retired map[string]time.Time
+}
+
+type debt struct {
+	oauth.Debt
+	claimAt time.Time
+}
+
+func newDebts() debts { return debts{map[string]*debt{}, map[string]time.Time{}} }
+
+// owe ends a delegation and makes it a debt.
+func (s *Store) owe(d oauth.Delegation, since, claimAt time.Time) *debt {
+	delete(s.delegations, d.ID)
+	delete(s.shared, d.ID)
+	if s.debts.owed[d.ID] == nil {
+		s.debts.owed[d.ID] = &debt{Debt: oauth.Debt{Since: since}}
+	}
+	owed := s.debts.owed[d.ID]
+	owed.Delegation, owed.claimAt = d, claimAt
+	return owed
+}
+
+// retire plans the end of a deleted consumer's delegations.
+func (s *Store) retire(consumerID string, at time.Time) {
+	if _, planned := s.debts.retired[consumerID]; !planned {
+		s.debts.retired[consumerID] = at
+	}
+}
+
+// work is a delegation whose trust must be deleted from some time on.
+type work struct {
+	oauth.Delegation
+	due time.Time
+}
+
+// planned lists all work, with the latest first.
+func (s *Store) planned() (all []work) {
+	for _, id := range slices.Sorted(maps.Keys(s.delegations)) {
+		d := s.delegations[id]
+		due := d.endsAt
+		if at, retired := s.debts.retired[d.ConsumerID]; retired && (due.IsZero() || at.Before(due)) {
+			due = at
+		}
+		if !due.IsZero() {
+			all = append(all, work{d.Delegation, due})
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(s.debts.owed)) {
+		all = append(all, work{s.debts.owed[id].Delegation, s.debts.owed[id].claimAt})
+	}
+	slices.SortStableFunc(all, func(a, b work) int { return b.due.Compare(a.due) })
+	return all
+}
+
+// Debts lists the owed deletions in the order of their ids, for a test to look at.
+func (s *Store) Debts() []oauth.Debt {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return pageOf(s.debts.owed, oauth.Page{}, func(d *debt) (oauth.Debt, bool) { return d.Debt, true })
+}
+
+// Announce implements oauth.Store.
+func (s *Store) Announce(ctx context.Context, d oauth.Delegation, due time.Time) error {
+	return s.do(ctx, "Announce", func() error {
+		if s.delegations[d.ID] == nil && s.debts.owed[d.ID] == nil {
+			s.delegations[d.ID] = &delegation{Delegation: d, endsAt: due}
+		}
+		return nil
+	})
+}
+
+// Revoke implements oauth.Store.
+func (s *Store) Revoke(ctx context.Context, d oauth.Delegation, now, claimAt time.Time) error {
+	return s.do(ctx, "Revoke", func() error {
+		s.owe(d, now, claimAt)
+		return nil
+	})
+}
+
+// Agenda implements oauth.Store.
+func (s *Store) Agenda(ctx context.Context, now time.Time) (shards []string, next time.Time, err error) {
+	err = s.do(ctx, "Agenda", func() error {
+		for _, w := range slices.Backward(s.planned()) {
+			switch shard := w.ID[:oauth.ShardDigits]; {
+			case slices.Contains(shards, shard):
+			case !w.due.After(now):
+				shards = append(shards, shard)
+			case next.IsZero():
+				next = w.due
+			}
+		}
+		slices.Sort(shards)
+		return nil
+	})
+	return shards, next, err
+}
+
+// ClaimDebt implements oauth.Store.
+func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (claimed *oauth.Debt, err error) {
+	err = s.do(ctx, "ClaimDebt", func() error {
+		for _, w := range s.planned() {
+			if w.ID[:oauth.ShardDigits] == shard && !w.due.After(now) {
+				claimed = new(s.owe(w.Delegation, w.due, until).Debt)
+				break
+			}
+		}
+		return nil
+	})
+	return claimed, err
+}
+
+// ClaimConsumerDebts implements oauth.Store.
+func (s *Store) ClaimConsumerDebts(ctx context.Context, consumerID string, now, until time.Time) (claimed []oauth.Debt, err error) {
+	err = s.do(ctx, "ClaimConsumerDebts", func() error {
+		for _, d := range s.delegations {
+			if d.ConsumerID == consumerID && !s.hasConsumer(consumerID) && len(claimed) < consumerDebts {
+				claimed = append(claimed, s.owe(d.Delegation, now, until).Debt)
+			}
+		}
+		return nil
+	})
+	return claimed, err
+}
+
+// Postpone implements oauth.Store.
+func (s *Store) Postpone(ctx context.Context, d oauth.Debt, until time.Time) error {
+	return s.do(ctx, "Postpone", func() error {
+		if owed := s.debts.owed[d.ID]; owed != nil {
+			owed.claimAt, owed.Searched = until, owed.Searched || d.Searched
+		}
+		return nil
+	})
+}
+
+// Forget implements oauth.Store.
+func (s *Store) Forget(ctx context.Context, d oauth.Delegation) error {
+	return s.do(ctx, "Forget", func() error {
+		delete(s.delegations, d.ID)
+		delete(s.debts.owed, d.ID)
+		delete(s.shared, d.ID)
+		delete(s.mintClaims, d.ID)
+		return nil
+	})
+}

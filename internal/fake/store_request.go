@@ -1,0 +1,129 @@
+package fake
+
+import (
+	"context"
+	"time"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// maxGrace is the longest that an expired request token can still be read.
+const maxGrace = 10 * time.Minute
+
+type request struct {
+	oauth.RequestToken
+	approval       *oauth.Approval
+	wrongVerifiers int
+}
+
+func (r *request) approvalCopy() *oauth.Approval {
+	if r.approval == nil {
+		return nil
+	}
+	return new(*r.approval)
+}
+
+// request returns nil if the request token or its consumer is gone.
+func (s *Store) request(id string) *request {
+	if r, ok := s.requests.get(id, s.now()); ok && s.hasConsumer(r.ConsumerID) {
+		return r
+	}
+	return nil
+}
+
+// AddRequestToken implements oauth.Store.
+func (s *Store) AddRequestToken(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, now time.Time, maxPending int) error {
+	return s.spend(ctx, "AddRequestToken", n, func() error {
+		if maxPending > 0 && s.pending(t.ConsumerID, now) >= maxPending {
+			return oauth.ErrTooManyPending
+		}
+		life := t.ExpiresAt.Sub(now)
+		s.requests.set(t.ID, &request{RequestToken: t}, s.now().Add(life+min(life, maxGrace)))
+		return nil
+	})
+}
+
+func (s *Store) pending(consumerID string, now time.Time) (count int) {
+	for _, r := range s.requests {
+		if r.value.ConsumerID == consumerID && r.value.ExpiresAt.After(now) {
+			count++
+		}
+	}
+	return count
+}
+
+// RequestToken implements oauth.Store.
+func (s *Store) RequestToken(ctx context.Context, id string) (t oauth.RequestToken, a *oauth.Approval, err error) {
+	err = s.do(ctx, "RequestToken", func() error {
+		r := s.request(id)
+		if r == nil {
+			return oauth.ErrUnknown
+		}
+		t, a = r.RequestToken, r.approvalCopy()
+		return nil
+	})
+	return t, a, err
+}
+
+// Approve implements oauth.Store.
+func (s *Store) Approve(ctx context.Context, t oauth.RequestToken, a oauth.Approval, now time.Time) error {
+	return s.do(ctx, "Approve", func() error {
+		r, d := s.request(t.ID), s.delegations[a.ID]
+		switch {
+		case r == nil:
+			return oauth.ErrEnded
+		case r.approval != nil && r.approval.ID != a.ID:
+			return oauth.ErrAuthorized
+		case d == nil:
+			return oauth.ErrEnded
+		case r.approval != nil:
+			return nil
+		case !now.Before(t.ExpiresAt):
+			return oauth.ErrEnded
+		}
+		r.approval, d.Delegation, d.endsAt = &a, a.Delegation, t.ExpiresAt
+		return nil
+	})
+}
+
+// CountWrongVerifier implements oauth.Store.
+func (s *Store) CountWrongVerifier(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, a oauth.Approval, limit int, now time.Time) error {
+	return s.spend(ctx, "CountWrongVerifier", n, func() error {
+		r := s.request(t.ID)
+		if r == nil {
+			return oauth.ErrEnded
+		}
+		if r.wrongVerifiers++; r.wrongVerifiers < limit {
+			return nil
+		}
+		delete(s.requests, t.ID)
+		if d := s.delegations[a.ID]; d != nil {
+			s.owe(d.Delegation, now, now)
+		}
+		return nil
+	})
+}
+
+// DenyRequestToken implements oauth.Store.
+func (s *Store) DenyRequestToken(ctx context.Context, t oauth.RequestToken) error {
+	return s.do(ctx, "DenyRequestToken", func() error {
+		if r := s.request(t.ID); r != nil && r.approval != nil {
+			return oauth.ErrAuthorized
+		}
+		delete(s.requests, t.ID)
+		return nil
+	})
+}
+
+// Exchange implements oauth.Store.
+func (s *Store) Exchange(ctx context.Context, n oauth.Nonce, requestTokenID string, t oauth.AccessToken) error {
+	return s.spend(ctx, "Exchange", n, func() error {
+		r, d := s.request(requestTokenID), s.delegations[t.ID]
+		if r == nil || r.approval == nil || r.approval.ID != t.ID || d == nil {
+			return oauth.ErrEnded
+		}
+		delete(s.requests, requestTokenID)
+		d.access, d.endsAt = &t, t.ExpiresAt
+		return nil
+	})
+}
