@@ -146,7 +146,7 @@ func (c *call) signedURLs(endpoints []endpoint) []string {
 	urls := make([]string, 0, 2)
 	arrived := c.req.URL.EscapedPath()
 	// An ingress may swap the public prefix for Keystone's, or for a slash.
-	rewritten := c.withoutPrefix(arrived)
+	rewritten := withoutPrefix(arrived, c.prefixes)
 	if strings.HasPrefix(rewritten, "//") {
 		rewritten = rewritten[1:]
 	}

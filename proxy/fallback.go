@@ -41,7 +41,7 @@ func (c *call) fallBack(r route) error {
 
 // nativePath keeps the client's prefix, which Keystone may be mounted under.
 func (c *call) nativePath(path string) string {
-	return (&url.URL{Path: c.target.mount}).EscapedPath() + "/v3" + path
+	return withoutPrefix((&url.URL{Path: c.target.mount}).EscapedPath()+"/v3"+path, c.prefixes)
 }
 
 // fallBackSigned hands over a signed request, whose signature only the built-in
@@ -134,7 +134,7 @@ func (c *call) mergeNative(key, path, marker string, entries []entry) ([]entry, 
 
 // listNative returns nothing where Keystone's policy shows the caller nothing.
 func (c *call) listNative(path string) ([]byte, error) {
-	req, err := http.NewRequestWithContext(c.ctx(), http.MethodGet, c.keystoneURL(c.withoutPrefix(c.nativePath(path))).String(), nil)
+	req, err := http.NewRequestWithContext(c.ctx(), http.MethodGet, c.keystoneURL(c.nativePath(path)).String(), nil)
 	if err != nil {
 		return nil, err
 	}

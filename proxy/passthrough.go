@@ -31,7 +31,7 @@ func (c *call) forward(review review) (err error) {
 
 // address turns a copy of the client's request into the one for Keystone.
 func (c *call) address(out *http.Request) {
-	out.URL = c.keystoneURL(c.withoutPrefix(c.target.forward))
+	out.URL = c.keystoneURL(c.target.forward)
 	out.URL.RawQuery, out.URL.ForceQuery = c.req.URL.RawQuery, c.req.URL.ForceQuery
 	out.Host = ""
 	if c.opts.PreserveHost || c.native {
@@ -64,21 +64,15 @@ func (c *call) address(out *http.Request) {
 	c.setForwarded(out.Header)
 }
 
-// withoutPrefix removes the longest of the known prefixes.
-func (p *Proxy) withoutPrefix(path string) string {
-	shortest := path
-	for _, prefix := range p.prefixes {
-		if rest, ok := cutPrefix(path, prefix); ok && len(rest) < len(shortest) {
-			shortest = rest
-		}
-	}
-	return shortest
-}
-
+// keystoneURL has the path byte for byte as it is given.
 func (p *Proxy) keystoneURL(escapedPath string) *url.URL {
 	u := *p.keystone
 	u.RawPath = p.keystone.EscapedPath() + escapedPath
-	u.Path, _ = url.PathUnescape(u.RawPath) // both parts come from EscapedPath
+	u.Path, _ = url.PathUnescape(u.RawPath) // both parts have been parsed before
+	if u.EscapedPath() != u.RawPath {
+		// net/http would encode the path anew, and so turn %2F into a slash.
+		u.Opaque = u.RawPath
+	}
 	return &u
 }
 

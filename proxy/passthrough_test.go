@@ -110,7 +110,6 @@ func TestThePublicPrefixGivesWayToKeystones(t *testing.T) {
 		{"/identity", "", "/identity-2/v3", "/identity-2/v3 /identity"},
 		{"/identity", "/identity", "/identity/v3/users", "/identity/v3/users "},
 		{"", "/keystone", "/v3/users", "/keystone/v3/users "},
-		{"", "/keystone", "/../other", "/keystone/other "},
 	} {
 		front := relay(t, Options{PublicURLs: []string{"https://cloud.example" + c.public}, KeystoneURL: c.keystone},
 			func(w http.ResponseWriter, r *http.Request) {

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"net/url"
 	"path"
 	"slices"
@@ -32,29 +33,64 @@ type target struct {
 	class class
 	// api is the decoded and cleaned path after /v3, and mount what comes before.
 	api, mount string
-	// forward is the escaped path to send on.
-	forward string
+	// sent is the path exactly as the client wrote it, and forward the same without a known prefix.
+	sent, forward string
 }
 
 var errAmbiguousPath = oauth.Refusal(oauth.Malformed, "bad_path",
-	"The path has a control character, or a reserved one that servers read in different ways.")
+	"The path has a control character, or dots or reserved characters that servers read in different ways.")
 
-// readTarget sorts a path by what it can reach, however it is spelled. The
-// servers in front of Keystone differ in how they resolve a path, so it settles
-// dot segments for them, and refuses a path whose other readings differ in class.
-func readTarget(u *url.URL) (target, error) {
-	sent, forward := u.Path, u.EscapedPath()
-	if hasDotSegment(sent) {
-		sent = resolveDots(sent)
-		forward = (&url.URL{Path: sent}).EscapedPath()
+// readTarget sorts a path by what it can reach, however it is spelled.
+//
+// A path is never rewritten: it goes on as it came, less one of the prefixes, or
+// it is refused. The servers in front of Keystone differ in how they read a path,
+// so its class must be safe for every way of reading it.
+func readTarget(u *url.URL, prefixes []string) (target, error) {
+	// RawPath is set whenever the client's spelling is not Go's own. EscapedPath
+	// alone would turn %2F into a slash in a path that also has, say, a bare "|".
+	sent := cmp.Or(u.RawPath, u.EscapedPath())
+	// The first reading is that of uWSGI, to which only a literal ".." means the parent.
+	readings := []string{u.Path}
+	hasDots := hasDotSegment(u.Path)
+	if hasDots {
+		readings = []string{decodeLeniently(resolveDots(sent)), decodeLeniently(resolveDots(decodeDots(sent))), u.Path}
 	}
-	t := classify(sent)
-	t.forward = forward
-	if strings.ContainsFunc(u.Path, unicode.IsControl) || strings.ContainsAny(sent, `%#?;\`) && !keepsClass(sent, t.class) {
+	t := classify(readings[0])
+	t.sent, t.forward = sent, withoutPrefix(sent, prefixes)
+	switch {
+	case !sendable(u, sent), hasDots && leavesRoot(t.forward), t.class != classOrdinary && hidesInName(t, readings[0]):
 		return t, errAmbiguousPath
+	case !hasDots && !strings.ContainsAny(u.Path, `%#?;\`):
+		return t, nil
 	}
-	return t, nil
+	var err error
+	t.class, err = classOfAll(readings, t.class)
+	return t, err
 }
+
+// sendable reports whether a path can go to Keystone byte for byte. net/http cannot
+// send one that starts with two slashes and has a character that should be escaped.
+func sendable(u *url.URL, sent string) bool {
+	return u.Opaque == "" && (sent == "" || sent[0] == '/') && !strings.Contains(sent, "#") &&
+		!strings.ContainsFunc(u.Path, unicode.IsControl) && (sent == u.EscapedPath() || !strings.Contains(sent, "//"))
+}
+
+// hidesInName reports whether the path may have its class only because of text that
+// the client escaped as a name, as in /v3/regions/v3%2FOS-OAUTH1%2Fconsumers%2FID.
+// The proxy must not act on such a path itself.
+func hidesInName(t target, decoded string) bool {
+	return hasDotSegment(decoded) || strings.Contains(t.mount+"/", "/v3/") && strings.Contains(strings.ToUpper(t.sent), "%2F")
+}
+
+// leavesRoot reports whether ".." could lead out of the prefix under which Keystone is mounted.
+func leavesRoot(escaped string) bool {
+	return slices.ContainsFunc([]string{decodeDots(escaped), decodeLeniently(escaped)}, func(p string) bool {
+		return strings.HasPrefix(path.Clean("./"+p)+"/", "../")
+	})
+}
+
+// decodeDots is what Apache does before it resolves a path.
+var decodeDots = strings.NewReplacer("%2e", ".", "%2E", ".").Replace
 
 func resolveDots(p string) string { return path.Clean("/" + p) }
 
@@ -82,21 +118,27 @@ func endingAt(end string) func(string) string {
 	}
 }
 
-// keepsClass reports whether no rereadings, in any number and order, lead from a
-// path to a route that needs other care than that of its class.
-func keepsClass(p string, own class) bool {
+// classOfAll applies the rereadings in any number and order, and returns the class
+// that is safe for all results. An ordinary path that some server could read as a
+// closed route is closed. Any other disagreement is refused.
+func classOfAll(readings []string, own class) (class, error) {
 	// These bound the work. A path with each reserved character once has fewer
 	// readings, and one with Keystone's longest tag is shorter.
 	const maxReadings, maxLength = 48, 2 << 10
-	if len(p) > maxLength {
-		return false
-	}
-	readings := []string{p}
 	for i := 0; i < len(readings); i++ {
 		reading := readings[i]
-		if other := classify(reading).class; other != own && other != classOrdinary ||
-			len(readings) > maxReadings || strings.ContainsFunc(reading, unicode.IsControl) {
-			return false
+		if len(readings) > maxReadings || len(reading) > maxLength || strings.ContainsFunc(reading, unicode.IsControl) {
+			return own, errAmbiguousPath
+		}
+		// Servers disagree on whether ".." after two slashes removes the segment before them.
+		if hasDotSegment(reading) && strings.Contains(strings.TrimRight(reading, "/"), "//") {
+			return own, errAmbiguousPath
+		}
+		switch other := classify(reading).class; {
+		case own == classOrdinary && other == classGuarded:
+			own = other
+		case other != own && other != classOrdinary:
+			return own, errAmbiguousPath
 		}
 		for _, reread := range rereadings {
 			if next := reread(reading); !slices.Contains(readings, next) {
@@ -104,7 +146,7 @@ func keepsClass(p string, own class) bool {
 			}
 		}
 	}
-	return true
+	return own, nil
 }
 
 // decodeLeniently leaves a broken escape as it is, like Python's unquote.
@@ -182,19 +224,32 @@ func logsInByOAuth(rest string) bool {
 		strings.HasSuffix(rest, "/websso/oauth1")
 }
 
-// classifyUnderUser looks at every segment: a server that keeps %2F would see
-// the user's id where the proxy sees several.
+// openUnderUser are the routes under /users/{id}/ that a delegated token may call.
+// A change of password takes the old password, and ignores the token.
+var openUnderUser = []string{"", "groups", "projects", "password"}
+
+// classifyUnderUser closes what is not known to be harmless. Keystone lets a token
+// that acts as a user manage that user, and new releases add routes here.
 func classifyUnderUser(rest string) class {
-	found := classOrdinary
-	for segment := range strings.SplitSeq(rest, "/") {
-		if segment == "OS-OAUTH1" {
-			return classOAuth
-		}
-		if slices.Contains([]string{"credentials", "application_credentials", "access_rules"}, segment) {
-			found = classGuarded
+	// Any segment counts: a server that keeps %2F sees one user id where the proxy sees several segments.
+	if strings.Contains("/"+rest+"/", "/OS-OAUTH1/") {
+		return classOAuth
+	}
+	if _, route, _ := strings.Cut(rest, "/"); slices.Contains(openUnderUser, route) {
+		return classOrdinary
+	}
+	return classGuarded
+}
+
+// withoutPrefix removes the longest of the prefixes that the path starts with.
+func withoutPrefix(escaped string, prefixes []string) string {
+	shortest := escaped
+	for _, prefix := range prefixes {
+		if rest, ok := cutPrefix(escaped, prefix); ok && len(rest) < len(shortest) {
+			shortest = rest
 		}
 	}
-	return found
+	return shortest
 }
 
 // cutPrefix removes whole leading segments.

@@ -20,7 +20,13 @@ var pathCases = map[string]class{
 	"/v3/projects/p/tags/OS-TRUST":         classOrdinary,
 	"/v3/projects/p/tags/50%25%23a%3Fb;c":  classOrdinary,
 	"/v3/projects/p/tags/caf%C3%A9%5C":     classOrdinary,
-	"/v3/OS-TRUST/../projects":             classOrdinary,
+	"/v3/projects/p/tags/%2E%2E":           classOrdinary,
+	"/v3/users/u/groups":                   classOrdinary,
+	"/v3/users/u/projects/":                classOrdinary,
+	"/v3/users/u/password":                 classOrdinary,
+	"/v3/users/u/tokens":                   classGuarded,
+	"/v3/users/u/groups/new":               classGuarded,
+	"/v3/users/u/not-yet-invented":         classGuarded,
 	"/v3/OS-OAUTH1/consumers":              classOAuth,
 	"//v3/OS-OAUTH1/consumers":             classOAuth,
 	"/v3//OS-OAUTH1/authorize/t":           classOAuth,
@@ -30,7 +36,7 @@ var pathCases = map[string]class{
 	"/v3/users/u/OS-OAUTH1/access_tokens":  classOAuth,
 	"/v3/auth/tokens":                      classTokens,
 	"/v3/auth/tokens/?nocatalog":           classTokens,
-	"/v3/auth/x/%2e%2e/./tokens":           classTokens,
+	"/v3/auth/x/.././tokens":               classTokens,
 	"/v3/OS-TRUST/trusts/t/roles":          classGuarded,
 	"/v3/credentials":                      classGuarded,
 	"/v3/users/u/credentials/OS-EC2":       classGuarded,
@@ -50,10 +56,27 @@ var pathCases = map[string]class{
 // ambiguousPaths are ordinary as they stand, and something else to some server.
 var ambiguousPaths = []string{
 	"/v3/auth/tokens%23", "/v3/auth/tokens%3Fx", "/v3/auth/tokens;x", "/v3/auth/tokens%00", "/v3/auth/tokens%0a",
-	"/v3/%254fS-TRUST/trusts", "/v3/projects/%252e%252e/credentials", "/v3%5Ccredentials", "/v3/%2525252563redentials",
+	"/v3/auth/x/%2e%2e/tokens", "/v3//../OS-TRUST/trusts", "/v3/a%2Fb/%2e%2e/auth/tokens", "/v3/regions/a#b", "//v3/regions/a|b",
+	"/../v3/regions", "/%2e%2e/v3/regions", "/a%2Fb/../../v3/regions", "*",
+	"/v3/projects/p/tags/..%2F..%2F..%2FOS-OAUTH1%2Fconsumers%2Fc", "/v3/regions/v3%2FOS-OAUTH1%2Fconsumers%2Fc",
+	"/v3/OS-OAUTH1/consumers/%2E%2E", "/v3/users/%2E%2E/OS-OAUTH1/access_tokens",
 	"/x%23/../v3/auth/tokens%23",
-	"/v3/%252e%252e%252f%252e%252e/../%254fS-TRUST/trusts",
 	"/%2523/%252e%252e/v3/auth/tokens%23x",
+}
+
+// possiblyClosedPaths are ordinary to one server, and a closed route to another.
+var possiblyClosedPaths = []string{
+	"/v3/%254fS-TRUST/trusts", "/v3/projects/%252e%252e/credentials", "/v3%5Ccredentials", "/v3/%2525252563redentials",
+	"/v3/%252e%252e%252f%252e%252e/../%254fS-TRUST/trusts", "/v3/OS-TRUST/../projects", "/v3/a%2Fb/%2e%2e/credentials",
+	"/v3/users/DOMAIN%5Cname",
+}
+
+func TestAPathThatSomeServerReadsAsAClosedRouteIsClosed(t *testing.T) {
+	for _, path := range possiblyClosedPaths {
+		if got, err := targetOf(t, path); err != nil || got.class != classGuarded {
+			t.Errorf("%s: class %d, %v", path, got.class, err)
+		}
+	}
 }
 
 func targetOf(t *testing.T, requestTarget string) (target, error) {
@@ -62,12 +85,15 @@ func targetOf(t *testing.T, requestTarget string) (target, error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return readTarget(u)
+	return readTarget(u, nil)
 }
 
 func TestAPathHasItsRoutesClassUnderAnyPrefix(t *testing.T) {
 	for _, prefix := range []string{"", "/identity", "/a/b", "/api/v3/identity", "/v3"} {
 		for path, want := range pathCases {
+			if strings.Contains(prefix, "/v3") && strings.Contains(path, "%2f") {
+				continue // This could be a name with slashes, and is among ambiguousPaths.
+			}
 			got, err := targetOf(t, prefix+path)
 			if err != nil || got.class != want {
 				t.Errorf("%s: class %d, %v; want %d", prefix+path, got.class, err, want)
@@ -97,19 +123,6 @@ func TestALongPathIsNotReadInManyWays(t *testing.T) {
 	}
 }
 
-func TestAPathGoesOnAsSpelledButForDotSegments(t *testing.T) {
-	for path, want := range map[string]string{
-		"//v3/regions/a%2Fb/":     "//v3/regions/a%2Fb/",
-		"/v3/regions/%7e..":       "/v3/regions/%7e..",
-		"/v3/x/%2e%2e/regions/./": "/v3/regions",
-		"/../../v3/regions":       "/v3/regions",
-	} {
-		if got, err := targetOf(t, path); err != nil || got.forward != want {
-			t.Errorf("%s goes on as %q, %v; want %q", path, got.forward, err, want)
-		}
-	}
-}
-
 // keystoneRoutes are the routes of Keystone that need the proxy's attention.
 var keystoneRoutes = map[class]*regexp.Regexp{
 	classOAuth: regexp.MustCompile(`^/v3/(OS-OAUTH1/.+|users/[^/]+/OS-OAUTH1/access_tokens(/.+)?|auth/OS-FEDERATION/websso/oauth1|` +
@@ -118,13 +131,13 @@ var keystoneRoutes = map[class]*regexp.Regexp{
 	classTokens:    regexp.MustCompile(`^/v3/auth/tokens$`),
 	classAssertion: regexp.MustCompile(`^/v3/auth/OS-FEDERATION/saml2(/ecp)?$`),
 	classGuarded: regexp.MustCompile(`^/v3/(OS-TRUST/trusts(/.+)?|` +
-		`(credentials|users/[^/]+/(credentials/OS-EC2|application_credentials|access_rules))(/[^/]+)?)$`),
+		`(credentials|users/[^/]+/(tokens|credentials/OS-EC2|application_credentials|access_rules))(/[^/]+)?)$`),
 }
 
 var (
 	slashRun      = regexp.MustCompile(`/+`)
 	percentEscape = regexp.MustCompile(`%[0-9a-fA-F]{2}`)
-	plainPath     = regexp.MustCompile(`^[\w/.~-]*$`)
+	plainPath     = regexp.MustCompile(`^(/+[\w~-][\w.~-]*)*/*$`)
 )
 
 func routedClass(decoded string) class {
@@ -169,7 +182,7 @@ func FuzzPathClass(f *testing.F) {
 	for path := range pathCases {
 		f.Add(path, []byte{1})
 	}
-	for _, path := range ambiguousPaths {
+	for _, path := range slices.Concat(ambiguousPaths, possiblyClosedPaths) {
 		f.Add(path, []byte{0, 0, 0, 0, 1, 2, 3, 4, 5, 6})
 		f.Add(path, []byte{3, 0, 1})
 	}
@@ -178,9 +191,9 @@ func FuzzPathClass(f *testing.F) {
 		if err != nil {
 			return
 		}
-		got, err := readTarget(u)
+		got, err := readTarget(u, nil)
 		if err != nil {
-			if plainPath.MatchString(u.Path) {
+			if plainPath.MatchString(requestTarget) {
 				t.Fatalf("the plain path %q is refused", u.Path)
 			}
 			return

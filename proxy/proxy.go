@@ -94,7 +94,7 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (c *call) serve() (err error) {
 	c.locate()
-	if c.target, err = readTarget(c.req.URL); err != nil {
+	if c.target, err = readTarget(c.req.URL, c.prefixes); err != nil {
 		return err
 	}
 	// Keystone takes a method in any letter case.
