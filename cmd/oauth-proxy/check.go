@@ -2,7 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"os/signal"
+	"syscall"
 
 	"github.com/rs/zerolog"
 
@@ -10,57 +13,81 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/config"
 )
 
-func checkSetup(ctx context.Context, in invocation) error {
+type checkFlags struct {
+	check.Options
+	configPath, tokenFile  string
+	offline, beforeRollout bool
+}
+
+func parseCheckFlags(in invocation) (f checkFlags, err error) {
 	path := in.configFlag()
-	offline := in.flags.Bool("offline", false, "check the settings alone, and connect to nothing")
-	tokenFile := in.flags.String("token-file", "", "a `file` with any user's scoped token, to read the catalog with")
+	in.flags.BoolVar(&f.offline, "offline", false, "check the settings alone, and connect to nothing")
+	in.flags.StringVar(&f.tokenFile, "token-file", "", "a `file` with any user's project token, to read the catalog with")
+	in.flags.BoolVar(&f.beforeRollout, "before-rollout", false, "fail only for what would make new replicas serve badly, and print only faults and warnings")
+	in.flags.BoolVar(&f.ExpectStore, "expect-store", false, "fail if Redis holds no store yet, as with a wrong database number or key prefix")
+	in.flags.BoolVar(&f.SkipRedis, "skip-redis", false, "leave out Redis and the store, for when Redis is not installed yet")
 	if err := in.parse(); err != nil {
+		return f, err
+	}
+	f.configPath = *path
+	if conflict := f.conflict(); conflict != "" {
+		fmt.Fprintf(in.stderr, "%s: %s\n", in.flags.Name(), conflict)
+		return f, errUsage
+	}
+	return f, nil
+}
+
+// conflict refuses flags that ask for a test and also rule it out, since the test would seem to pass.
+func (f checkFlags) conflict() string {
+	switch {
+	case f.offline && (f.beforeRollout || f.ExpectStore):
+		return "--offline connects to nothing, so it cannot go with --trial, --before-rollout or --expect-store"
+	case f.SkipRedis && f.ExpectStore:
+		return "--skip-redis cannot go with --trial or --expect-store, which need Redis"
+	}
+	return ""
+}
+
+func checkSetup(ctx context.Context, in invocation) error {
+	flags, err := parseCheckFlags(in)
+	if err != nil {
 		return err
 	}
-	faults := 0
-	show := func(findings []check.Finding) {
-		for _, f := range findings {
-			fmt.Fprintln(in.stdout, f)
-			if f.Level == check.Fault {
-				faults++
-			}
-		}
-	}
+	// A terminal that closes must leave time to clean up, as Ctrl-C does.
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
+	defer stop()
+	out := &check.Printer{Out: in.stdout, BeforeRollout: flags.beforeRollout}
 
-	cfg, err := config.Load(*path, in.environ)
-	show(check.Settings(err))
-	if err == nil && !*offline {
-		if err := checkServers(ctx, cfg, *tokenFile, show); err != nil {
+	cfg, err := config.Load(flags.configPath, in.environ)
+	out.Print(check.Settings(err)...)
+	if err == nil && !flags.offline {
+		if err := checkServers(ctx, cfg, flags, out); err != nil {
 			return err
 		}
 	}
-	if faults > 0 {
-		return fmt.Errorf("faults found: %d", faults)
+	if ctx.Err() != nil {
+		return errors.New("interrupted")
 	}
-	return nil
+	return out.Verdict()
 }
 
-func checkServers(ctx context.Context, cfg config.Config, tokenFile string, show func([]check.Finding)) (err error) {
-	var token config.Secret
-	if tokenFile != "" {
-		if token, err = config.ReadSecretFile(tokenFile); err != nil {
+func checkServers(ctx context.Context, cfg config.Config, flags checkFlags, out *check.Printer) (err error) {
+	if flags.tokenFile != "" {
+		if flags.Token, err = config.ReadSecretFile(flags.tokenFile); err != nil {
 			return fmt.Errorf("--token-file: %w", err)
 		}
 	}
-	client, err := newKeystone(cfg, zerolog.Nop())
+	log := zerolog.Nop()
+	client, err := newKeystone(cfg, log)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
-	store, err := newStore(cfg, zerolog.Nop())
+	store, err := newStore(cfg, log)
 	if err != nil {
 		return err
 	}
 	defer store.Close()
-
-	ofKeystone, err := client.Inspect(ctx, token)
-	show(check.Keystone(cfg, ofKeystone, err))
-	ofRedis, err := store.Inspect(ctx)
-	show(check.Redis(cfg, ofRedis, err))
+	check.Checker{Options: flags.Options, Config: cfg, Keystone: client, Store: store}.Run(ctx, out)
 	return nil
 }

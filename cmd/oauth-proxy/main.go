@@ -35,7 +35,7 @@ type command struct {
 
 var commands = []command{
 	{"serve", "run the proxy (the default)", serve},
-	{"check", "try the settings, Keystone and Redis, and say what to mend", checkSetup},
+	{"check", "try the settings, Keystone and Redis, and say what to fix", checkSetup},
 	{"keygen", "print a new encryption key", keygen},
 	{"rekey", "seal everything in Redis with the first encryption key", rekey},
 	{"version", "print the version", printVersion},
