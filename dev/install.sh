@@ -2,24 +2,35 @@
 # Installs what the named groups lack, and nothing if they lack nothing.
 #
 # Debian starts and enables a server as soon as its package is installed. So
-# Redis, memcached and nginx are only unpacked, into .tools/ beside the Go tools.
+# servers such as Redis are only unpacked, into .tools/ beside the Go tools.
+# Packages of another Debian release go into the user's cache directory.
 set -euo pipefail
 
 readonly golangci_lint=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 readonly helm=helm.sh/helm/v4/cmd/helm@v4.3.2
 
-tools=$(cd "$(dirname "$0")/.." && pwd)/.tools
+readonly keystone_packages=(python3-keystone uwsgi-core uwsgi-plugin-python3 python3-pymysql python3-memcache)
+# apache2-bin is the server without the service.
+readonly apache_packages=(apache2-bin libapache2-mod-wsgi-py3 libapache2-mod-auth-openidc)
+readonly codenames=([12]=bookworm [13]=trixie)
+
+dev=$(cd "$(dirname "$0")" && pwd)
+tools=${dev%/*}/.tools
+roots=${XDG_CACHE_HOME:-$HOME/.cache}/oauth-proxy-sandbox
+host=$(cut -d. -f1 /etc/debian_version 2>/dev/null || true)
 PATH=$tools/bin:$PATH:/usr/sbin
 
-packages=() # Debian packages to install
-servers=()  # programs to unpack, as name:package:path
-go_tools=() # Go commands to build, as path@version
+packages=()      # Debian packages to install
+servers=()       # programs to unpack, as name:package:path
+root_packages=() # by Debian release, the packages to unpack into its root
+go_tools=()      # Go commands to build, as path@version
 
 say() { printf 'install: %s\n' "$*" >&2; }
 has() { command -v "$1" >/dev/null; }
 
 program() { has "$1" || packages+=("$2"); }
 file() { [[ -e $1 ]] || packages+=("$2"); }
+installed() { [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]] || packages+=("$1"); }
 server() { has "$1" || servers+=("$1:$2:$3"); }
 
 # Debian's modules belong to /usr/bin/python3, which may not be first on the path.
@@ -37,6 +48,19 @@ go_tool() {
 	go_tools+=("$1")
 }
 
+# from_debian RELEASE PACKAGE... wants the packages as that release has them:
+# installed if it is this machine's release, and otherwise in a root of its own.
+from_debian() {
+	local release=$1 package
+	for package in "${@:2}"; do
+		if [[ $release == "$host" ]]; then
+			installed "$package"
+		elif ! grep -qsxF "$package" "$roots/debian-$release/packages"; then
+			root_packages[release]+=" $package"
+		fi
+	done
+}
+
 inspect() {
 	case $1 in
 	cloud)
@@ -51,7 +75,22 @@ inspect() {
 		# Debian's redis-server is a link to this program, which acts by the name it is called.
 		server redis-server redis-tools usr/bin/redis-check-rdb
 		server redis-cli redis-tools usr/bin/redis-cli
+		# What the sandbox's variables choose instead.
+		[[ -z ${SANDBOX_KEYSTONE-} ]] || inspect "keystone$SANDBOX_KEYSTONE"
+		[[ -z ${SANDBOX_REDIS-} ]] || inspect "$SANDBOX_REDIS"
 		;;
+	apache) for package in "${apache_packages[@]}"; do installed "$package"; done ;;
+	balancers)
+		server haproxy haproxy usr/sbin/haproxy
+		server caddy caddy usr/bin/caddy
+		;;
+	keystone22) from_debian 12 "${keystone_packages[@]}" "${apache_packages[@]}" ;;
+	keystone27) from_debian 13 "${keystone_packages[@]}" "${apache_packages[@]}" ;;
+	redis7) if [[ $host == 12 ]]; then server redis-server redis-tools usr/bin/redis-check-rdb; else from_debian 12 redis-server; fi ;;
+	redis8) if [[ $host == 13 ]]; then server redis-server redis-tools usr/bin/redis-check-rdb; else from_debian 13 redis-server; fi ;;
+	valkey8) if [[ $host == 13 ]]; then server valkey-server valkey-tools usr/bin/valkey-check-rdb; else from_debian 13 valkey-server; fi ;;
+	openstack) from_debian 13 python3-tempest keystone-tempest-plugin python3-placement ;;
+	matrix) for part in cloud clients keystone22 keystone27 redis7 redis8 valkey8 openstack; do inspect "$part"; done ;;
 	clients)
 		python_module openstackclient python3-openstackclient
 		python_module keystonemiddleware python3-keystonemiddleware
@@ -70,7 +109,7 @@ inspect() {
 		go_tool "$golangci_lint"
 		;;
 	*)
-		say "no group is named '$1'; there are cloud, clients, race, browser, bench, image, helm and lint"
+		say "no group is named '$1'; there are: $(sed -n 's/^\t\([a-z0-9]*\)).*/\1/p' "$0" | xargs)"
 		exit 2
 		;;
 	esac
@@ -87,8 +126,8 @@ apt_get() {
 require_apt() {
 	local lacking="${packages[*]} ${servers[*]%%:*}"
 	if ! has apt-get; then
-		say "this machine lacks what Debian 12 calls: $lacking"
-		say "there is no apt-get to install that with. Install the same by other means, or run this in a Debian 12 container or virtual machine."
+		say "this machine lacks what Debian calls: $lacking"
+		say "there is no apt-get to install that with. Run this in Debian 12 or 13, such as the container image golang: the README shows how."
 		exit 1
 	fi
 	if ((EUID != 0)) && ! has sudo; then
@@ -120,6 +159,17 @@ unpack() {
 	rm -rf "$scratch"
 }
 
+# Reads apt's output, and reports now and then how far it is.
+show_progress() {
+	local line unpacked=0 configured=0
+	while read -r line; do
+		case $line in
+		Unpacking*) ((++unpacked % 50)) || say "unpacked $unpacked packages" ;;
+		'Setting up'*) ((++configured % 50)) || say "set up $configured of $unpacked packages" ;;
+		esac
+	done
+}
+
 install_from_debian() {
 	local entry name package path log
 	say "updating apt's lists"
@@ -129,12 +179,14 @@ install_from_debian() {
 		mapfile -t -O "${#packages[@]}" packages < <(libraries_of "$package")
 	done
 	mapfile -t packages < <(printf '%s\n' "${packages[@]}" | awk '!seen[$0]++')
-	say "installing ${packages[*]}"
+	say "downloading and installing ${packages[*]}"
 	hold_services
-	if ! log=$(apt_get install -y --no-install-recommends --no-upgrade "${packages[@]}" 2>&1); then
-		tail -n 40 <<<"$log" >&2
+	log=$(mktemp)
+	if ! apt_get install -y --no-install-recommends --no-upgrade "${packages[@]}" 2>&1 | tee "$log" | show_progress; then
+		tail -n 40 "$log" >&2
 		exit 1
 	fi
+	rm "$log"
 	for entry in "${servers[@]}"; do
 		IFS=: read -r name package path <<<"$entry"
 		unpack "$name" "$package" "$path"
@@ -148,6 +200,16 @@ if ((${#packages[@]} + ${#servers[@]} > 0)); then
 	require_apt "$@"
 	install_from_debian
 fi
+for release in "${!root_packages[@]}"; do
+	if ! has apt-get; then
+		say "it takes apt-get to fetch packages of Debian $release. Run this in Debian 12 or 13: the README shows how."
+		exit 1
+	fi
+	# The mirror is read from apt's lists, which a new machine may lack.
+	[[ -n $(apt-get indextargets 'Label: Debian') ]] || apt_get update
+	read -ra wanted <<<"${root_packages[release]}"
+	"$dev/debian-root.sh" "$roots/debian-$release" "${codenames[release]}" "${wanted[@]}"
+done
 for tool in "${go_tools[@]}"; do
 	say "building $tool into .tools/bin, which takes a few minutes"
 	GOBIN=$tools/bin CGO_ENABLED=0 go install "$tool"

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -61,37 +62,35 @@ func runSQL(ctx context.Context, dir, statement string) error {
 // bootstrappedData returns a data directory with Keystone's schema and admin,
 // to be copied. It is made once for each installed Keystone and MariaDB, and
 // kept in the user's cache directory.
-func bootstrappedData(ctx context.Context) (string, error) {
+func bootstrappedData(ctx context.Context, source Debian) (string, error) {
+	manage, manageErr := source.Program("keystone-manage")
+	script, scriptErr := source.File("/usr/bin/keystone-manage")
+	database, databaseErr := LookPath("mariadbd")
+	if err := cmp.Or(manageErr, scriptErr, databaseErr); err != nil {
+		return "", err
+	}
 	recipe := sha256.New()
 	fmt.Fprintln(recipe, innodbFlags, bootstrapArgs)
-	for _, program := range []string{"keystone-manage", "mariadbd"} {
-		path, err := LookPath(program)
-		if err != nil {
-			return "", err
-		}
+	for _, path := range []string{script, database} {
 		info, err := os.Stat(path)
 		if err != nil {
 			return "", err
 		}
 		fmt.Fprintln(recipe, path, info.Size(), info.ModTime().Unix())
 	}
-	cache, err := os.UserCacheDir()
+	data, err := cachePath(fmt.Sprintf("keystone-%x", recipe.Sum(nil)[:8]))
 	if err != nil {
-		return "", err
-	}
-	data := filepath.Join(cache, "oauth-proxy-sandbox", fmt.Sprintf("keystone-%x", recipe.Sum(nil)[:8]))
-	if err := os.MkdirAll(filepath.Dir(data), 0o700); err != nil {
 		return "", err
 	}
 	return data, exclusively(data, func() error {
 		if _, err := os.Stat(data); err == nil {
 			return nil
 		}
-		return bootstrap(ctx, data)
+		return bootstrap(ctx, manage, data)
 	})
 }
 
-func bootstrap(ctx context.Context, target string) error {
+func bootstrap(ctx context.Context, keystoneManage, target string) error {
 	s, err := New()
 	if err != nil {
 		return err
@@ -117,7 +116,7 @@ func bootstrap(ctx context.Context, target string) error {
 	}
 	for _, args := range [][]string{{"db_sync"}, bootstrapArgs} {
 		args = slices.Concat([]string{"--config-file", filepath.Join(s.Dir, "keystone.conf")}, args)
-		if _, err := Run(ctx, s.Dir, nil, "keystone-manage", args...); err != nil {
+		if _, err := Run(ctx, s.Dir, nil, keystoneManage, args...); err != nil {
 			return err
 		}
 	}

@@ -17,6 +17,8 @@ var logLocks []byte
 type Backend struct {
 	Dir              string
 	MemcachedAddress string
+	// Version is the Keystone whose schema the database has.
+	Version KeystoneVersion
 }
 
 // Keystone is a running Keystone. Kill, Pause and Restart act on its uWSGI.
@@ -34,11 +36,15 @@ type Keystone struct {
 
 // StartKeystone starts a Keystone with a new database. Its catalog names itself.
 func (s *Sandbox) StartKeystone(ctx context.Context, options KeystoneOptions) (*Keystone, error) {
-	template, err := bootstrappedData(ctx)
+	version, err := options.Version.orDefault()
 	if err != nil {
 		return nil, err
 	}
-	k := &Keystone{}
+	template, err := bootstrappedData(ctx, version.Debian())
+	if err != nil {
+		return nil, err
+	}
+	k := &Keystone{Backend: Backend{Version: version}}
 	if k.Backend.Dir, err = s.Mkdir("backend"); err != nil {
 		return nil, err
 	}
@@ -71,6 +77,13 @@ func (s *Sandbox) StartKeystone(ctx context.Context, options KeystoneOptions) (*
 // StartSibling starts one more uWSGI on the backend of k, with options of its
 // own. Users, trusts, tokens and the catalog are the same at both.
 func (s *Sandbox) StartSibling(ctx context.Context, k *Keystone, options KeystoneOptions) (*Keystone, error) {
+	source := k.Backend.Version.Debian()
+	uwsgi, uwsgiErr := source.Program("uwsgi")
+	plugin, pluginErr := source.File("/usr/lib/uwsgi/plugins/python3_plugin.so")
+	application, applicationErr := source.File("/usr/bin/keystone-wsgi-public")
+	if err := cmp.Or(uwsgiErr, pluginErr, applicationErr); err != nil {
+		return nil, err
+	}
 	dir, err := s.Mkdir("keystone")
 	if err != nil {
 		return nil, err
@@ -88,11 +101,11 @@ func (s *Sandbox) StartSibling(ctx context.Context, k *Keystone, options Keyston
 	}
 	sibling := &Keystone{URL: "http://" + address, Backend: k.Backend, Database: k.Database, Memcached: k.Memcached}
 	sibling.Process, err = s.Start(ctx, Command{
-		Name: "keystone", Dir: dir, Path: "uwsgi", Listen: address,
+		Name: "keystone", Dir: dir, Path: uwsgi, Listen: address,
 		Args: append([]string{
-			"--plugin", "python3", "--master", "--processes", strconv.Itoa(cmp.Or(options.Workers, 2)),
+			"--plugin", plugin, "--master", "--processes", strconv.Itoa(cmp.Or(options.Workers, 2)),
 			"--need-app", "--no-orphans", "--die-on-term", "--http-socket", address, "--listen", "1024",
-			"--buffer-size", "65535", "--add-header", "Connection: close", "--wsgi-file", "/usr/bin/keystone-wsgi-public",
+			"--buffer-size", "65535", "--add-header", "Connection: close", "--wsgi-file", application,
 			"--pyimport", hook,
 		}, options.Args...),
 		Env:   append([]string{"OS_KEYSTONE_CONFIG_DIR=" + dir, "PYTHONWARNINGS=ignore", "PATH=/usr/bin:/bin"}, options.Env...),

@@ -14,6 +14,9 @@ import (
 // KeystoneOptions change one Keystone. The zero value has Keystone's default
 // policy and no OAuth1.
 type KeystoneOptions struct {
+	// Version is the Keystone to run. Empty means the choice of KeystoneVariable,
+	// or else the machine's own. A sibling always has the version of its database.
+	Version KeystoneVersion
 	// BuiltinOAuth enables Keystone's own OAuth1, and lets any user authorize.
 	BuiltinOAuth bool
 	// AdminProject makes the project "admin" the admin project.

@@ -23,12 +23,16 @@ func (r *Redis) URL() string { return "redis://" + r.Address + "/0" }
 // StartRedis starts a Redis with its append-only file on. Further arguments,
 // such as "--maxmemory", "1mb", override the sandbox's own.
 func (s *Sandbox) StartRedis(ctx context.Context, args ...string) (*Redis, error) {
+	program, err := s.Redis.program()
+	if err != nil {
+		return nil, err
+	}
 	address, err := FreeAddress()
 	if err != nil {
 		return nil, err
 	}
 	p, err := s.Start(ctx, Command{
-		Name: "redis", Path: "redis-server",
+		Name: "redis", Path: program,
 		Args:  slices.Concat([]string{"--bind", "127.0.0.1", "--port", Port(address), "--appendonly", "yes", "--save", ""}, args),
 		Ready: RedisLoaded(address),
 	})

@@ -113,9 +113,10 @@ func (n *RedisNode) AwaitReplica(ctx context.Context) error {
 }
 
 func (s *Sandbox) startRedisProgram(ctx context.Context, g *RedisGuard, name string, conf []string, args ...string) (*RedisNode, error) {
+	program, programErr := s.Redis.program()
 	address, addressErr := FreeAddress()
 	dir, dirErr := s.Mkdir(name)
-	if err := errors.Join(addressErr, dirErr); err != nil {
+	if err := errors.Join(programErr, addressErr, dirErr); err != nil {
 		return nil, err
 	}
 	file := filepath.Join(dir, name+".conf")
@@ -128,7 +129,7 @@ func (s *Sandbox) startRedisProgram(ctx context.Context, g *RedisGuard, name str
 	}
 	admin := redis.NewClient(options)
 	p, err := s.Start(ctx, Command{
-		Name: name, Dir: dir, Path: "redis-server", Args: append([]string{file}, args...),
+		Name: name, Dir: dir, Path: program, Args: append([]string{file}, args...),
 		Ready: func(ctx context.Context) error {
 			if err := Accepts("tcp", address)(ctx); err != nil {
 				return err

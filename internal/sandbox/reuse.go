@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -36,6 +37,10 @@ func Attach(ctx context.Context, path string) (*Keystone, error) {
 	var published publishedKeystone
 	if err := json.Unmarshal(data, &published); err != nil {
 		return nil, fmt.Errorf("read %s: %w", path, err)
+	}
+	published.Backend.Version = cmp.Or(published.Backend.Version, hostKeystone())
+	if want := KeystoneVersion(os.Getenv(KeystoneVariable)); want != "" && want != published.Backend.Version {
+		return nil, fmt.Errorf("%s asks for Keystone %s, but %s names a Keystone %s", KeystoneVariable, want, ReuseVariable, published.Backend.Version)
 	}
 	// Another program may have the port of a Keystone that was killed, but not its socket.
 	if err := Accepts("unix", databaseSocket(published.Backend.Dir))(ctx); err != nil {

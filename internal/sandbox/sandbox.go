@@ -13,6 +13,9 @@ import (
 // Sandbox is a scratch directory and the processes that run in it.
 type Sandbox struct {
 	Dir string
+	// Redis is what the sandbox starts from now on, wherever it starts a Redis.
+	// Empty means the choice of RedisVariable, or else the machine's own.
+	Redis RedisVersion
 
 	mu        sync.Mutex
 	processes []*Process
