@@ -77,6 +77,7 @@ inspect() {
 		server redis-cli redis-tools usr/bin/redis-cli
 		# What the sandbox's variables choose instead.
 		[[ -z ${SANDBOX_KEYSTONE-} ]] || inspect "keystone$SANDBOX_KEYSTONE"
+		[[ ${SANDBOX_SERVER-} != apache* ]] || inspect apache
 		[[ -z ${SANDBOX_REDIS-} ]] || inspect "$SANDBOX_REDIS"
 		;;
 	apache) for package in "${apache_packages[@]}"; do installed "$package"; done ;;

@@ -89,6 +89,14 @@ func (e *Env) Replica() *Env {
 	return Bind(e.T, &cloud)
 }
 
+// ReleasedReplica is Replica with the binary of the latest release.
+func (e *Env) ReleasedReplica() *Env {
+	e.T.Helper()
+	cloud := *e.Cloud
+	cloud.Proxy = Must(Sandbox(e.T).StartReleasedReplica(e.T.Context(), e.Proxy))(e.T)
+	return Bind(e.T, &cloud)
+}
+
 // Do returns the answer, whatever its status.
 func (e *Env) Do(r sandbox.Request) *sandbox.Response {
 	e.T.Helper()

@@ -94,7 +94,7 @@ func Builtin(t testing.TB) *sandbox.Keystone {
 	return Must(sharedBuiltin())(t)
 }
 
-// Sibling starts a uWSGI for this test alone, on the shared Keystone's database.
+// Sibling starts a Keystone for this test alone, on the shared Keystone's database.
 func Sibling(t testing.TB, options sandbox.KeystoneOptions) *sandbox.Keystone {
 	t.Helper()
 	return Must(Sandbox(t).StartSibling(t.Context(), Keystone(t), options))(t)

@@ -24,24 +24,28 @@ func Binary(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	name := "oauth-proxy"
-	if RaceEnabled {
-		name += "-race"
-	}
-	path, err := StatePath(name)
+	path, err := StatePath(binaryName())
 	if err != nil {
 		return "", err
 	}
-	err = exclusively(path, func() error {
-		race := fmt.Sprintf("-race=%t", RaceEnabled)
-		_, err := Run(ctx, root, nil, "go", "build", race, "-buildvcs=false", "-o", path, "./cmd/oauth-proxy")
-		return err
-	})
-	if err != nil {
+	if err := exclusively(path, func() error { return buildProxy(ctx, root, path) }); err != nil {
 		return "", err
 	}
 	binary.path = path
 	return path, nil
+}
+
+func binaryName() string {
+	if RaceEnabled {
+		return "oauth-proxy-race"
+	}
+	return "oauth-proxy"
+}
+
+func buildProxy(ctx context.Context, source, path string) error {
+	race := fmt.Sprintf("-race=%t", RaceEnabled)
+	_, err := Run(ctx, source, nil, "go", "build", race, "-buildvcs=false", "-o", path, "./cmd/oauth-proxy")
+	return err
 }
 
 // raceReport returns the first report of the race detector in the process's log.

@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"strings"
 	"time"
 )
 
@@ -101,9 +102,14 @@ type Client struct {
 
 // NewClient returns a client that follows no redirect, and uses each connection
 // once, so that it never repeats a request or trips over a restart.
+// Over TLS it trusts the sandbox's Keystones.
 func NewClient(url string) *Client {
+	transport := &http.Transport{DisableKeepAlives: true, DisableCompression: true}
+	if strings.HasPrefix(url, "https:") {
+		transport.TLSClientConfig, _ = KeystoneTLS() // If that fails, so did the start of any such Keystone.
+	}
 	return &Client{URL: url, HTTP: &http.Client{
-		Transport:     &http.Transport{DisableKeepAlives: true, DisableCompression: true},
+		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Timeout:       2 * time.Minute,
 	}}

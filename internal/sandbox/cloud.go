@@ -25,6 +25,7 @@ func (s *Sandbox) StartCloud(ctx context.Context, k *Keystone, changes ...func(*
 		return nil, err
 	}
 	c := ProxyConfig(k.URL, cloud.Service, cloud.Redis.URL())
+	c.Keystone.TLS.CAFile = k.CAFile()
 	for _, change := range changes {
 		change(&c)
 	}

@@ -78,16 +78,7 @@ func bootstrappedData(ctx context.Context, source Debian) (string, error) {
 		}
 		fmt.Fprintln(recipe, path, info.Size(), info.ModTime().Unix())
 	}
-	data, err := cachePath(fmt.Sprintf("keystone-%x", recipe.Sum(nil)[:8]))
-	if err != nil {
-		return "", err
-	}
-	return data, exclusively(data, func() error {
-		if _, err := os.Stat(data); err == nil {
-			return nil
-		}
-		return bootstrap(ctx, manage, data)
-	})
+	return cached(fmt.Sprintf("keystone-%x", recipe.Sum(nil)[:8]), func(data string) error { return bootstrap(ctx, manage, data) })
 }
 
 func bootstrap(ctx context.Context, keystoneManage, target string) error {
@@ -123,12 +114,5 @@ func bootstrap(ctx context.Context, keystoneManage, target string) error {
 	if err := database.Terminate(ctx); err != nil {
 		return fmt.Errorf("stop MariaDB: %w", err)
 	}
-	partial := target + ".partial"
-	if err := os.RemoveAll(partial); err != nil {
-		return err
-	}
-	if err := os.CopyFS(partial, os.DirFS(data)); err != nil {
-		return err
-	}
-	return os.Rename(partial, target)
+	return os.CopyFS(target, os.DirFS(data))
 }

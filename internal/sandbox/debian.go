@@ -59,13 +59,3 @@ func (d Debian) File(path string) (string, error) {
 	}
 	return path, nil
 }
-
-// cachePath names a file that all clones share, and makes its directory.
-func cachePath(name string) (string, error) {
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return "", err
-	}
-	dir := filepath.Join(cache, "oauth-proxy-sandbox")
-	return filepath.Join(dir, name), os.MkdirAll(dir, 0o700)
-}

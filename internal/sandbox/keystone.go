@@ -3,15 +3,12 @@ package sandbox
 import (
 	"cmp"
 	"context"
-	_ "embed"
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
-	"strconv"
+	"strings"
 )
-
-//go:embed keystone_log_locks.py
-var logLocks []byte
 
 // Backend is what Keystones share in order to act as one: database, keys and cache.
 type Backend struct {
@@ -21,7 +18,7 @@ type Backend struct {
 	Version KeystoneVersion
 }
 
-// Keystone is a running Keystone. Kill, Pause and Restart act on its uWSGI.
+// Keystone is a running Keystone. Kill, Pause and Restart act on its web server.
 type Keystone struct {
 	// The processes are nil in a Keystone from Attach.
 	*Process
@@ -74,41 +71,21 @@ func (s *Sandbox) StartKeystone(ctx context.Context, options KeystoneOptions) (*
 	return k, k.Admin.PointCatalog(ctx, k.URL)
 }
 
-// StartSibling starts one more uWSGI on the backend of k, with options of its
+// StartSibling starts one more web server on the backend of k, with options of its
 // own. Users, trusts, tokens and the catalog are the same at both.
 func (s *Sandbox) StartSibling(ctx context.Context, k *Keystone, options KeystoneOptions) (*Keystone, error) {
-	source := k.Backend.Version.Debian()
-	uwsgi, uwsgiErr := source.Program("uwsgi")
-	plugin, pluginErr := source.File("/usr/lib/uwsgi/plugins/python3_plugin.so")
-	application, applicationErr := source.File("/usr/bin/keystone-wsgi-public")
-	if err := cmp.Or(uwsgiErr, pluginErr, applicationErr); err != nil {
-		return nil, err
-	}
-	dir, err := s.Mkdir("keystone")
+	site, err := s.newKeystoneSite(k.Backend, options)
 	if err != nil {
 		return nil, err
 	}
-	if err := writeKeystoneConf(dir, k.Backend, options); err != nil {
-		return nil, err
-	}
-	hook := filepath.Join(dir, "log_locks.py")
-	if err := os.WriteFile(hook, logLocks, 0o600); err != nil {
-		return nil, err
-	}
-	address, err := FreeAddress()
+	command, err := site.command()
 	if err != nil {
 		return nil, err
 	}
-	sibling := &Keystone{URL: "http://" + address, Backend: k.Backend, Database: k.Database, Memcached: k.Memcached}
+	sibling := &Keystone{URL: site.url(), Backend: k.Backend, Database: k.Database, Memcached: k.Memcached}
 	sibling.Process, err = s.Start(ctx, Command{
-		Name: "keystone", Dir: dir, Path: uwsgi, Listen: address,
-		Args: append([]string{
-			"--plugin", plugin, "--master", "--processes", strconv.Itoa(cmp.Or(options.Workers, 2)),
-			"--need-app", "--no-orphans", "--die-on-term", "--http-socket", address, "--listen", "1024",
-			"--buffer-size", "65535", "--add-header", "Connection: close", "--wsgi-file", application,
-			"--pyimport", hook,
-		}, options.Args...),
-		Env:   append([]string{"OS_KEYSTONE_CONFIG_DIR=" + dir, "PYTHONWARNINGS=ignore", "PATH=/usr/bin:/bin"}, options.Env...),
+		Name: "keystone", Dir: site.dir, Path: command[0], Args: command[1:], Listen: site.address,
+		Env:   append([]string{"OS_KEYSTONE_CONFIG_DIR=" + site.dir, "PYTHONWARNINGS=ignore", "PATH=/usr/bin:/bin"}, options.Env...),
 		Ready: Answers(sibling.URL + "/v3"),
 	})
 	if err != nil {
@@ -116,6 +93,55 @@ func (s *Sandbox) StartSibling(ctx context.Context, k *Keystone, options Keyston
 	}
 	sibling.Admin, err = LoginAdmin(ctx, sibling.URL)
 	return sibling, err
+}
+
+// CAFile is the value for the setting keystone.tls.ca_file. It is empty for a Keystone without TLS.
+func (k *Keystone) CAFile() string {
+	if !strings.HasPrefix(k.URL, "https:") {
+		return ""
+	}
+	c, _ := keystoneCertificate() // It was read for the admin's login.
+	return c.certFile
+}
+
+// keystoneSite is what a web server must know in order to serve a Keystone.
+type keystoneSite struct {
+	KeystoneOptions
+	source Debian
+	// dir holds keystone.conf, and application is the WSGI script.
+	dir, address, application string
+}
+
+func (s *Sandbox) newKeystoneSite(backend Backend, options KeystoneOptions) (keystoneSite, error) {
+	options.Server = cmp.Or(options.Server, KeystoneServer(os.Getenv(ServerVariable)), UWSGI)
+	options.Workers = cmp.Or(options.Workers, 2)
+	source := backend.Version.Debian()
+	application, applicationErr := source.File("/usr/bin/keystone-wsgi-public")
+	dir, dirErr := s.Mkdir("keystone")
+	address, addressErr := FreeAddress()
+	if err := cmp.Or(applicationErr, dirErr, addressErr); err != nil {
+		return keystoneSite{}, err
+	}
+	site := keystoneSite{KeystoneOptions: options, source: source, dir: dir, address: address, application: application}
+	return site, writeKeystoneConf(dir, backend, options)
+}
+
+func (site keystoneSite) url() string {
+	if site.Server == ApacheTLS {
+		return "https://" + site.address
+	}
+	return "http://" + site.address
+}
+
+func (site keystoneSite) command() ([]string, error) {
+	switch site.Server {
+	case UWSGI:
+		return site.uwsgi()
+	case Apache, ApacheTLS:
+		return site.apache()
+	default:
+		return nil, fmt.Errorf("the sandbox has no server %q; %s takes %s, %s or %s", site.Server, ServerVariable, UWSGI, Apache, ApacheTLS)
+	}
 }
 
 // Answers returns a readiness check that passes once a GET of the URL gives 200.

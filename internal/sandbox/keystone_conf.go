@@ -17,6 +17,8 @@ type KeystoneOptions struct {
 	// Version is the Keystone to run. Empty means the choice of KeystoneVariable,
 	// or else the machine's own. A sibling always has the version of its database.
 	Version KeystoneVersion
+	// Server is what serves it. Empty means the choice of ServerVariable, or else uWSGI.
+	Server KeystoneServer
 	// BuiltinOAuth enables Keystone's own OAuth1, and lets any user authorize.
 	BuiltinOAuth bool
 	// AdminProject makes the project "admin" the admin project.
@@ -25,10 +27,15 @@ type KeystoneOptions struct {
 	Conf string
 	// Policy overrides rules, by name.
 	Policy map[string]string
-	// Workers is the number of uWSGI workers. Zero means two.
+	// Workers is the number of processes that run Keystone. Zero means two.
 	Workers int
-	// Args and Env are added to uWSGI's.
+	// Args and Env are added to the server's. Whoever sets Args also sets Server.
 	Args, Env []string
+	// ApacheModules are loaded as well, by names such as "auth_openidc".
+	ApacheModules []string
+	// ApacheConf is appended to Apache's configuration. It may use ${URL}, which
+	// is the Keystone's own, and ${DIR}, a directory for its files.
+	ApacheConf string
 }
 
 var keyRepositories = []string{"fernet_tokens", "fernet_receipts", "credential"}

@@ -21,7 +21,17 @@ type Proxy struct {
 // are empty. It waits for the listeners and not for /readyz, so that a proxy
 // can be started during an outage.
 func (s *Sandbox) StartProxy(ctx context.Context, c config.Config) (*Proxy, error) {
-	path, err := Binary(ctx)
+	return s.startProxy(ctx, Binary, c)
+}
+
+// StartReleasedProxy is StartProxy with ReleasedBinary. That refuses settings
+// that came after it, so leave those at their defaults, which are not written.
+func (s *Sandbox) StartReleasedProxy(ctx context.Context, c config.Config) (*Proxy, error) {
+	return s.startProxy(ctx, ReleasedBinary, c)
+}
+
+func (s *Sandbox) startProxy(ctx context.Context, build func(context.Context) (string, error), c config.Config) (*Proxy, error) {
+	path, err := build(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -59,9 +69,18 @@ func (s *Sandbox) StartProxy(ctx context.Context, c config.Config) (*Proxy, erro
 
 // StartReplica starts another proxy with the settings of p, on ports of its own.
 func (s *Sandbox) StartReplica(ctx context.Context, p *Proxy) (*Proxy, error) {
+	return s.StartProxy(ctx, p.replicaConfig())
+}
+
+// StartReleasedReplica is StartReplica with ReleasedBinary.
+func (s *Sandbox) StartReleasedReplica(ctx context.Context, p *Proxy) (*Proxy, error) {
+	return s.StartReleasedProxy(ctx, p.replicaConfig())
+}
+
+func (p *Proxy) replicaConfig() config.Config {
 	c := p.Config
 	c.Listen, c.AdminListen = "", ""
-	return s.StartProxy(ctx, c)
+	return c
 }
 
 // Reconfigure changes the settings, other than the listeners, and restarts.

@@ -2,15 +2,9 @@ package sandbox
 
 import (
 	"context"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -38,29 +32,13 @@ func (s *Sandbox) NewRedisGuard(user, sentinelUser string) (*RedisGuard, error) 
 	if err != nil {
 		return nil, err
 	}
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
+	c := certificateIn(dir)
+	if err := c.create("sandbox redis"); err != nil {
 		return nil, err
 	}
-	template := &x509.Certificate{
-		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
-		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, IsCA: true, BasicConstraintsValid: true,
-	}
-	template.Subject.CommonName = "sandbox redis"
-	der, certErr := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	keyDER, keyErr := x509.MarshalPKCS8PrivateKey(key)
-	if err := errors.Join(certErr, keyErr); err != nil {
-		return nil, err
-	}
-	certPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
-	g := &RedisGuard{
-		CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem"), User: user, SentinelUser: sentinelUser,
-		TLS: &tls.Config{RootCAs: x509.NewCertPool(), Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: key}}},
-	}
-	g.TLS.RootCAs.AppendCertsFromPEM(certPEM)
-	return g, errors.Join(
-		os.WriteFile(g.CertFile, certPEM, 0o600),
-		os.WriteFile(g.KeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), 0o600))
+	g := &RedisGuard{CertFile: c.certFile, KeyFile: c.keyFile, User: user, SentinelUser: sentinelUser}
+	g.TLS, err = c.clientConfig()
+	return g, err
 }
 
 func (g *RedisGuard) listen(port string) []string {

@@ -6,10 +6,11 @@ import (
 	"os"
 )
 
-// These variables choose the versions wherever the options leave that open.
+// These variables choose the parts wherever the options leave that open.
 // Without them, the sandbox runs what the machine's own Debian has.
 const (
 	KeystoneVariable = "SANDBOX_KEYSTONE"
+	ServerVariable   = "SANDBOX_SERVER"
 	RedisVariable    = "SANDBOX_REDIS"
 )
 
@@ -44,6 +45,16 @@ func hostKeystone() KeystoneVersion {
 	}
 	return ""
 }
+
+// KeystoneServer is a web server that runs Keystone.
+type KeystoneServer string
+
+// uWSGI closes each connection after one request. Apache, with mod_wsgi, keeps it alive.
+const (
+	UWSGI     KeystoneServer = "uwsgi"
+	Apache    KeystoneServer = "apache"
+	ApacheTLS KeystoneServer = "apache-tls"
+)
 
 // RedisVersion is a server that speaks Redis's protocol, with its major version.
 type RedisVersion string
