@@ -105,7 +105,7 @@ func drawProxy(t *rapid.T) *verifying {
 	return v
 }
 
-// drawExchange returns a request for route 8, which has every kind of signed part.
+// drawExchange returns a request for an access token, which has every kind of signed part.
 func drawExchange(t *rapid.T, v *verifying) sandbox.Request {
 	r := sandbox.Exchange(
 		sandbox.Credentials{Key: hexID.Draw(t, "consumer"), Secret: v.consumerSecret},

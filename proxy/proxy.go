@@ -2,17 +2,20 @@ package proxy
 
 import (
 	"fmt"
-	"log"
 	"net/http"
 	"net/netip"
 	"net/url"
-	"strings"
 	"time"
 
-	"github.com/labstack/echo/v4"
 	"github.com/rs/zerolog"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/api"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/guard"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/pages"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/request"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/upstream"
 )
 
 // Options are a Proxy's parts and settings. URLs have no /v3 and no trailing slash.
@@ -48,76 +51,38 @@ type Observer interface {
 
 // Proxy is the handler of the public listener.
 type Proxy struct {
-	opts     Options
-	service  *oauth.Service
-	keystone *url.URL
-	public   []endpoint
-	// prefixes are the paths before /v3 that are not sent on to Keystone.
-	prefixes []string
-	cookies  cookieSeal
-	echo     *echo.Echo
-	errorLog *log.Logger
+	site    *request.Site
+	replies reply.Options
+	api     *api.API
+	guard   *guard.Guard
+	// pages is nil without Options.Consent.
+	pages *pages.Pages
 }
 
 // New fails only for a URL that does not parse, or for pages without a key.
 func New(opts Options) (*Proxy, error) {
-	keystone, err := url.Parse(opts.KeystoneURL)
+	keystoneURL, err := url.Parse(opts.KeystoneURL)
 	if err != nil {
 		return nil, fmt.Errorf("keystone URL: %w", err)
 	}
-	p := &Proxy{opts: opts, service: opts.Service, keystone: keystone, errorLog: log.New(opts.Log, "", 0)}
-	for _, raw := range opts.PublicURLs {
-		u, err := url.Parse(raw)
-		if err != nil {
-			return nil, fmt.Errorf("public URL: %w", err)
-		}
-		p.public = append(p.public, endpoint{scheme: u.Scheme, host: u.Host, prefix: u.EscapedPath()})
-		p.prefixes = append(p.prefixes, u.EscapedPath())
+	site, err := request.NewSite(request.SiteOptions{PublicURLs: opts.PublicURLs, Keystone: keystoneURL, TrustedProxies: opts.TrustedProxies})
+	if err != nil {
+		return nil, err
 	}
-	p.prefixes = append(p.prefixes, keystone.EscapedPath())
+	keystone := upstream.New(upstream.Options{URL: keystoneURL, Transport: opts.Transport, PreserveHost: opts.PreserveHost, Log: opts.Log})
+	p := &Proxy{
+		site:    site,
+		replies: reply.Options{Log: opts.Log, Observer: opts.Observer},
+		guard:   guard.New(opts.Service, keystone),
+		api: api.New(api.Options{
+			Service: opts.Service, NativeFallback: opts.NativeFallback, Keystone: keystone, Observer: opts.Observer, Log: opts.Log,
+		}),
+	}
 	if opts.Consent != nil {
-		if p.cookies, err = newCookieSeal(opts.CookieKeys); err != nil {
+		p.pages, err = pages.New(pages.Options{Consent: opts.Consent, CookieKeys: opts.CookieKeys, NativeFallback: opts.NativeFallback})
+		if err != nil {
 			return nil, err
 		}
 	}
-	p.echo = p.newRouter()
 	return p, nil
-}
-
-func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c, start := &call{Proxy: p, w: w, req: r, route: "passthrough"}, time.Now()
-	defer func() { p.opts.Observer.Request(c.route, c.status, time.Since(start)) }()
-	if err := c.serve(); err != nil {
-		c.fail(err)
-	}
-}
-
-func (c *call) serve() (err error) {
-	c.locate()
-	if c.target, err = readTarget(c.req.URL, c.prefixes); err != nil {
-		return err
-	}
-	// Keystone takes a method in any letter case.
-	method := strings.ToUpper(c.req.Method)
-	switch class := c.target.class; {
-	case class == classOAuth:
-		c.serveRoute(method)
-		return nil
-	case class == classGuarded:
-		return c.guardCaller()
-	case class == classAssertion && method == http.MethodPost:
-		return c.guardAssertion()
-	case class == classEC2 && method == http.MethodPost:
-		return c.guardEC2()
-	case class == classTokens && method == http.MethodPost:
-		return c.login()
-	case class == classTokens && (method == http.MethodGet || method == http.MethodHead):
-		return c.validateToken(method == http.MethodHead)
-	case class == classTokens && method == http.MethodDelete:
-		return c.revokeToken()
-	}
-	if err := c.checkCaller(); err != nil {
-		return err
-	}
-	return c.forward(nil)
 }

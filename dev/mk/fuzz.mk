@@ -8,5 +8,5 @@ FUZZ_FLAGS ?=
 
 fuzz: ## Fuzz the reading of the OAuth header, the path and a login's body
 	@set -e; for target in $(FUZZ_TARGETS); do \
-		(set -x; go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 5s $(FUZZ_FLAGS) ./proxy); \
+		(set -x; go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 5s $(FUZZ_FLAGS) ./proxy/internal/request); \
 	done

@@ -1,0 +1,69 @@
+package proxy
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/pages"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/request"
+)
+
+func (p *Proxy) ServeHTTP(client http.ResponseWriter, raw *http.Request) {
+	r, err := p.site.Read(raw)
+	w := reply.NewWriter(client, r, &p.replies)
+	defer w.Finish()
+	if err == nil {
+		err = p.dispatch(w, r)
+	}
+	if err != nil {
+		w.Fail(err)
+	}
+}
+
+// dispatch hands a request to the part that serves it. A part either answers, or
+// returns an error and has written nothing.
+func (p *Proxy) dispatch(w *reply.Writer, r *request.Request) error {
+	switch class, method := r.Path().Class, r.Method(); {
+	case class == request.OAuth && p.pages != nil && pages.Has(r.Path()):
+		return p.pages.Serve(w, r)
+	case class == request.OAuth:
+		return p.api.Serve(w, r)
+	case class == request.Closed:
+		return p.guard.Closed(w, r)
+	case class == request.Assertion && method == http.MethodPost:
+		return p.guard.Assertion(w, r)
+	case class == request.EC2 && method == http.MethodPost:
+		return p.guard.EC2(w, r)
+	case class == request.Tokens && method == http.MethodPost:
+		return p.login(w, r)
+	case class == request.Tokens && (method == http.MethodGet || method == http.MethodHead):
+		return p.guard.Validate(w, r)
+	case class == request.Tokens && method == http.MethodDelete:
+		return p.guard.Revoke(w, r)
+	default:
+		return p.guard.Ordinary(w, r)
+	}
+}
+
+// login sorts a POST /v3/auth/tokens by its body. The method oauth1 is the API's,
+// and any other is Keystone's.
+func (p *Proxy) login(w *reply.Writer, r *request.Request) error {
+	w.Route = "login"
+	r, err := r.WithBody()
+	if err != nil {
+		return err
+	}
+	login, err := r.Login()
+	if err != nil {
+		return err
+	}
+	methods, err := login.Methods()
+	if err != nil {
+		return err
+	}
+	if slices.Contains(methods, "oauth1") {
+		return p.api.Login(w, r, login, methods)
+	}
+	return p.guard.Login(w, r, login, methods)
+}

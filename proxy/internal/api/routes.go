@@ -1,0 +1,61 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// route is one line of the API.
+type route struct {
+	// name is its label in metrics and logs.
+	name string
+	// The first method and the path, which is under /v3, are those of Keystone's built-in OAuth1.
+	methods []string
+	path    string
+	handle  func(call) error
+}
+
+//nolint:gosec // paths, not credentials
+const (
+	consumersPath    = "/OS-OAUTH1/consumers"
+	accessTokensPath = "/users/:user/OS-OAUTH1/access_tokens"
+	// referenceTokensPath is how the API reference spells accessTokensPath.
+	referenceTokensPath = "/OS-OAUTH1/users/:user/access_tokens"
+)
+
+// routes is the table of the API. To add a route, add a line here and a handler that
+// decodes, calls one method of the service, and encodes. The only other entry is Login.
+func (a *API) routes() []route {
+	get, post := []string{http.MethodGet, http.MethodHead}, []string{http.MethodPost}
+	return []route{
+		{"create_consumer", post, consumersPath, a.asUser(a.createConsumer)},
+		{"list_consumers", get, consumersPath, a.asUser(a.listConsumers)},
+		{"get_consumer", get, consumersPath + "/:id", a.asUser(a.getConsumer)},
+		{"update_consumer", []string{http.MethodPatch}, consumersPath + "/:id", a.asUser(a.updateConsumer)},
+		{"delete_consumer", []string{http.MethodDelete}, consumersPath + "/:id", a.asUser(a.deleteConsumer)},
+		{"request_token", post, "/OS-OAUTH1/request_token", a.issueRequestToken},
+		{"authorize", []string{http.MethodPut, http.MethodPost}, "/OS-OAUTH1/authorize/:id", a.asUser(a.authorize)},
+		{"access_token", post, "/OS-OAUTH1/access_token", a.exchange},
+		{"list_access_tokens", get, accessTokensPath, a.asUser(a.listAccessTokens)},
+		{"get_access_token", get, accessTokensPath + "/:id", a.asUser(a.getAccessToken)},
+		{"delete_access_token", []string{http.MethodDelete}, accessTokensPath + "/:id", a.asUser(a.deleteAccessToken)},
+		{"list_access_token_roles", get, accessTokensPath + "/:id/roles", a.asUser(a.listRoles)},
+		{"get_access_token_role", get, accessTokensPath + "/:id/roles/:role", a.asUser(a.getRole)},
+	}
+}
+
+// asUser makes a handler for a route that needs a Keystone token.
+func (a *API) asUser(handle func(call, oauth.Caller) error) func(call) error {
+	return func(c call) error {
+		token, err := c.r.Caller()
+		if err != nil {
+			return err
+		}
+		caller, err := a.service.Identify(c.r.Context(), token)
+		if c.w.UserID = caller.UserID; err != nil {
+			return err
+		}
+		return handle(c, caller)
+	}
+}

@@ -1,0 +1,78 @@
+package guard
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/request"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/upstream"
+)
+
+// Login forwards a login, unless one of its methods starts from a delegated token.
+func (g *Guard) Login(w *reply.Writer, r *request.Request, login request.Login, methods []string) error {
+	var changes upstream.Changes
+	if login.AsksForTrust() {
+		changes.PlainAnswer, changes.Review = true, g.screenIssued(r.Context())
+	}
+	for _, token := range login.Tokens(methods) {
+		switch err := g.service.Screen(r.Context(), token); {
+		case errors.Is(err, oauth.ErrTokenNotFound), errors.Is(err, oauth.ErrBadCaller), errors.Is(err, oauth.ErrTokenSuspended):
+			// An invalid token goes on, for Keystone's own refusal. It must not succeed if it has just turned valid.
+			changes.Review = withholdSuccess
+			return g.keystone.Forward(w, r, changes)
+		case err != nil:
+			return err
+		}
+	}
+	return g.keystone.Forward(w, r, changes)
+}
+
+// Assertion keeps a delegated token from being traded for a SAML assertion. The
+// request's body is that of a login by the method "token".
+func (g *Guard) Assertion(w *reply.Writer, r *request.Request) error {
+	w.Route = "guarded"
+	r, err := r.WithBody()
+	if err != nil {
+		return err
+	}
+	login, err := r.Login()
+	if err != nil {
+		return err
+	}
+	return g.Login(w, r, login, []string{"token"})
+}
+
+// EC2 keeps a trust's id from serving as a credential. Keystone lets any user write
+// such an id into an EC2 credential of their own, and then issues a token of that trust.
+func (g *Guard) EC2(w *reply.Writer, r *request.Request) error {
+	w.Route = "guarded"
+	replacement, err := g.replaceEndedCaller(r)
+	if err != nil {
+		return err
+	}
+	return g.keystone.Forward(w, r, upstream.Changes{Caller: replacement, PlainAnswer: true, Review: g.screenIssued(r.Context())})
+}
+
+// screenIssued withholds a token that Keystone has issued for one of the service user's trusts.
+func (g *Guard) screenIssued(ctx context.Context) func(*upstream.Answer) error {
+	return func(answer *upstream.Answer) error {
+		if answer.Status() != http.StatusCreated && answer.Status() != http.StatusOK {
+			return nil
+		}
+		body, err := answer.JSON()
+		if err != nil {
+			return err
+		}
+		return g.service.ScreenLogin(ctx, oauth.Token{JSON: body})
+	}
+}
+
+func withholdSuccess(answer *upstream.Answer) error {
+	if answer.Status() < http.StatusBadRequest {
+		return oauth.ErrBadCaller
+	}
+	return nil
+}

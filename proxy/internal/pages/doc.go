@@ -1,0 +1,6 @@
+// Package pages is what a person sees in a browser: the sign-in, the approval of a request
+// token, and the list of applications. pages.go lists them.
+//
+// A page reads a form, calls oauth.Consent, and fills in a template. All that it remembers is
+// in one sealed cookie. It never forwards to Keystone, and knows nothing of the API.
+package pages

@@ -1,0 +1,83 @@
+package pages
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"embed"
+	"encoding/base64"
+	"html/template"
+	"net/http"
+)
+
+const mediaHTML = "text/html; charset=utf-8"
+
+var (
+	//go:embed templates/*.html
+	pageFiles embed.FS
+	//go:embed templates/style.css
+	pageStyle string
+
+	pageTemplates = template.Must(template.New("").Funcs(template.FuncMap{
+		"style":    func() template.CSS { return template.CSS(pageStyle) }, //nolint:gosec // our own file
+		"plain":    plainText,
+		"duration": spellDuration,
+	}).ParseFS(pageFiles, "templates/*.html"))
+
+	contentPolicy = func() string {
+		sum := sha256.Sum256([]byte(pageStyle))
+		return "default-src 'none'; style-src 'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'; base-uri 'none'; frame-ancestors 'none'"
+	}()
+)
+
+// screen is one answer of a page. Its exported fields are the template's.
+type screen struct {
+	status   int
+	template string
+	// leadsAway says that a form on it ends at the application's callback.
+	leadsAway bool
+
+	Title string
+	// Alert says why the last form failed.
+	Alert string
+	// View is what the named template needs beyond this.
+	View any
+
+	// show fills in the rest.
+	Host, Self, Applications, CSRF string
+	UserName, UserDomain           string
+}
+
+func (v *visit) show(s screen) error {
+	s.Host, s.Self, s.Applications = v.r.Endpoint().ShortHost(), v.self, v.local(applicationsPagePath)
+	s.CSRF = v.state.csrf.Reveal()
+	if v.person != nil {
+		s.UserName, s.UserDomain = v.person.Name()
+	}
+	var body bytes.Buffer
+	if err := pageTemplates.ExecuteTemplate(&body, s.template+".html", s); err != nil {
+		return err
+	}
+	v.protect(s.leadsAway)
+	return v.w.Send(s.status, mediaHTML, body.Bytes())
+}
+
+func (v *visit) redirect(address string) error {
+	v.protect(false)
+	v.w.Header().Set("Location", address)
+	return v.w.Send(http.StatusSeeOther, mediaHTML, nil)
+}
+
+func (v *visit) protect(leadsAway bool) {
+	policy := contentPolicy
+	// Chromium holds every redirect after a form to form-action, and a callback
+	// may send the person on to anywhere.
+	if !leadsAway {
+		policy += "; form-action 'self'"
+	}
+	h := v.w.Header()
+	h.Set("Content-Security-Policy", policy)
+	// With no-referrer, browsers would blank the Origin of our own forms.
+	h.Set("Referrer-Policy", "same-origin")
+	h.Set("X-Frame-Options", "DENY")
+	h.Set("X-Content-Type-Options", "nosniff")
+}
