@@ -205,7 +205,7 @@ func TestBadInputIsRefusedWithItsCauseAndChangesNothing(t *testing.T) {
 	for _, g := range groups {
 		refuse(fmt.Sprint("route ", g.number), g.spoil(g.Request))
 	}
-	refuse("route 7", []badInput{{"an unknown project", sandbox.Authorize(d.User.Token, nowhere.Key, "member"), 404, "project"}})
+	refuse("authorize", []badInput{{"an unknown project", sandbox.Authorize(d.User.Token, nowhere.Key, "member"), 404, "project"}})
 	refuse("paths", badPaths(admin, d.User.ID))
 
 	wantUnchanged()

@@ -37,7 +37,7 @@ func permitted(e *harness.Env, token string, routes []route) []int {
 	return numbers
 }
 
-// routesOf are routes 1 to 5 and 9 to 13 for a delegation.
+// routesOf are the routes of consumers and of access tokens for a delegation.
 func routesOf(e *harness.Env, d harness.Delegation) []route {
 	return slices.Concat(accessTokenRoutes(e, d.Access.Key, sandbox.AccessTokensPath(d.User.ID)), consumerRoutes(d.Consumer.Key))
 }

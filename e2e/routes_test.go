@@ -28,7 +28,7 @@ func (r route) run(t *testing.T, e *harness.Env, test func(*testing.T, *harness.
 	t.Run(fmt.Sprintf("%d %s %s", r.number, r.Method, path), func(t *testing.T) { test(t, e.For(t)) })
 }
 
-// consumerRoutes are routes 1 to 5, without a token, in an order in which all succeed.
+// consumerRoutes are the routes of consumers, without a token, in an order in which all succeed.
 func consumerRoutes(consumerKey string) []route {
 	one := sandbox.ConsumersPath + "/" + consumerKey
 	return []route{
@@ -45,7 +45,7 @@ func accessTokenPaths(userID string) []string {
 	return []string{sandbox.AccessTokensPath(userID), "/v3/OS-OAUTH1/users/" + userID + "/access_tokens"}
 }
 
-// accessTokenRoutes are routes 9 to 13 in the given spellings, without a token. The deletion is the last of each.
+// accessTokenRoutes are the routes of access tokens in the given spellings, without a token. The deletion is the last of each.
 func accessTokenRoutes(e *harness.Env, accessKey string, collections ...string) []route {
 	member := harness.Must(e.Admin.RoleID(e.T.Context(), "member"))(e.T)
 	var routes []route
@@ -62,7 +62,7 @@ func accessTokenRoutes(e *harness.Env, accessKey string, collections ...string) 
 	return routes
 }
 
-// authorizeRoutes are the four spellings of route 7, without a token.
+// authorizeRoutes are the four spellings of authorize, without a token.
 func authorizeRoutes(requestKey string) []route {
 	var routes []route
 	for _, method := range []string{http.MethodPut, http.MethodPost} {
@@ -99,9 +99,9 @@ func TestAWrongMethodIs405AndAllowNamesTheRightOnes(t *testing.T) {
 	allowed := map[string][]string{
 		sandbox.ConsumersPath:            {"GET", "HEAD", "POST"},
 		sandbox.ConsumersPath + "/" + id: {"DELETE", "GET", "HEAD", "PATCH"},
-		"/v3/OS-OAUTH1/request_token":    {"POST"},
+		"/v3/OS-OAUTH1/request_token":    {"GET", "POST"},
 		"/v3/OS-OAUTH1/authorize/" + id:  {"POST", "PUT"},
-		"/v3/OS-OAUTH1/access_token":     {"POST"},
+		"/v3/OS-OAUTH1/access_token":     {"GET", "POST"},
 	}
 	for _, collection := range accessTokenPaths(id) {
 		allowed[collection] = []string{"GET", "HEAD"}

@@ -35,7 +35,7 @@ var differences = map[string][]string{
 		`1 with too large a body: header (Vary|X-Openstack-Request-Id): none -> .*`,
 		`(1 with too large a body|3 with a longer path|3 by PUT|9 by DELETE): json (error\.\w+: none -> .*|message: .* -> none)`,
 		`3 by PUT: header Allow: DELETE, GET, HEAD, OPTIONS, PATCH, POST -> DELETE, GET, HEAD, OPTIONS, PATCH`,
-		`6 by GET: status: 0 -> 405`,
+		`6 by GET: status: 0 -> 400`,
 	},
 	"`Cache-Control`": {`.*: header Cache-Control: none -> no-store`},
 	"CORS": {

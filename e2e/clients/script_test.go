@@ -121,7 +121,7 @@ func (s *script) updateConsumer() {
 	s.step("4 of no consumer", r)
 }
 
-// signedWrongly tries the faults that routes 6, 8 and 14 have in common.
+// signedWrongly tries the faults that the three signed routes have in common.
 func (s *script) signedWrongly(route string, sign func() sandbox.Request) {
 	wrong, unsigned := sign(), sign()
 	wrong.OAuth.ConsumerSecret, unsigned.OAuth = unknownID, sandbox.Signing{}

@@ -98,7 +98,7 @@ func (a *API) handler(r route) echo.HandlerFunc {
 		}
 		c, err := echo.ContextGet[call](ctx, callKey)
 		if err != nil {
-			return err
+			return reply.Internal(err)
 		}
 		c.w.Route = r.name
 		// Like Keystone, it refuses an oversized body even where none is needed.

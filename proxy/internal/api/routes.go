@@ -28,15 +28,17 @@ const (
 // decodes, calls one method of the service, and encodes. The only other entry is Login.
 func (a *API) routes() []route {
 	get, post := []string{http.MethodGet, http.MethodHead}, []string{http.MethodPost}
+	// Some OAuth libraries sign a GET by default. It spends a nonce, which a HEAD must not do.
+	postOrGet := []string{http.MethodPost, http.MethodGet}
 	return []route{
 		{"create_consumer", post, consumersPath, a.asUser(a.createConsumer)},
 		{"list_consumers", get, consumersPath, a.asUser(a.listConsumers)},
 		{"get_consumer", get, consumersPath + "/:id", a.asUser(a.getConsumer)},
 		{"update_consumer", []string{http.MethodPatch}, consumersPath + "/:id", a.asUser(a.updateConsumer)},
 		{"delete_consumer", []string{http.MethodDelete}, consumersPath + "/:id", a.asUser(a.deleteConsumer)},
-		{"request_token", post, "/OS-OAUTH1/request_token", a.issueRequestToken},
+		{"request_token", postOrGet, "/OS-OAUTH1/request_token", a.issueRequestToken},
 		{"authorize", []string{http.MethodPut, http.MethodPost}, "/OS-OAUTH1/authorize/:id", a.asUser(a.authorize)},
-		{"access_token", post, "/OS-OAUTH1/access_token", a.exchange},
+		{"access_token", postOrGet, "/OS-OAUTH1/access_token", a.exchange},
 		{"list_access_tokens", get, accessTokensPath, a.asUser(a.listAccessTokens)},
 		{"get_access_token", get, accessTokensPath + "/:id", a.asUser(a.getAccessToken)},
 		{"delete_access_token", []string{http.MethodDelete}, accessTokensPath + "/:id", a.asUser(a.deleteAccessToken)},

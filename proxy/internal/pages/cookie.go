@@ -15,6 +15,7 @@ import (
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 )
 
 const (
@@ -86,7 +87,7 @@ func (k cookieSeal) seal(state browserState) (string, error) {
 		SessionID: s.ID, UserID: s.UserID, Token: s.Token.Reveal(), Receipt: s.Receipt.Reveal(), Pasted: s.Pasted, ExpiresAt: s.ExpiresAt,
 	})
 	if err != nil {
-		return "", err
+		return "", reply.Internal(err)
 	}
 	nonce := make([]byte, chacha20poly1305.NonceSizeX)
 	_, _ = rand.Read(nonce) // crypto/rand never returns an error

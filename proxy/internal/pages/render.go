@@ -7,6 +7,8 @@ import (
 	"encoding/base64"
 	"html/template"
 	"net/http"
+
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 )
 
 const mediaHTML = "text/html; charset=utf-8"
@@ -55,7 +57,7 @@ func (v *visit) show(s screen) error {
 	}
 	var body bytes.Buffer
 	if err := pageTemplates.ExecuteTemplate(&body, s.template+".html", s); err != nil {
-		return err
+		return reply.Internal(err)
 	}
 	v.protect(s.leadsAway)
 	return v.w.Send(s.status, mediaHTML, body.Bytes())

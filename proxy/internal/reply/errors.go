@@ -49,6 +49,11 @@ func RefusalOf(err error) *oauth.Error {
 	return &oauth.Error{Kind: oauth.Unavailable, Reason: "store_unavailable", Message: "The store of OAuth delegations cannot be reached.", Cause: err}
 }
 
+// Internal marks an error as a fault of the proxy itself, so that the store is not blamed for it.
+func Internal(cause error) error {
+	return &oauth.Error{Kind: oauth.Unavailable, Reason: "internal_error", Message: "The OAuth proxy could not build its answer.", Cause: cause}
+}
+
 // Refuse is the one place where an error becomes a status. It sets the headers that
 // go with that status and writes the audit event. The caller sends the body.
 func (w *Writer) Refuse(err error) (status int) {

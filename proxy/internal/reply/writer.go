@@ -110,7 +110,7 @@ func (w *Writer) NoContent() error { return w.Send(http.StatusNoContent, "", nil
 func (w *Writer) JSON(status int, document any) error {
 	body, err := json.Marshal(document)
 	if err != nil {
-		return err
+		return Internal(err)
 	}
 	return w.Send(status, request.MediaJSON, append(body, '\n'))
 }
