@@ -18,7 +18,7 @@ func (s *Store) AccessTokenOfTrust(ctx context.Context, trustID string) (oauth.A
 	var found *oauth.AccessToken
 	err := s.operate(ctx, func(ctx context.Context) error {
 		bucket, field := trustPointer(trustID)
-		id, err := textOf(s.run(ctx, s.onKey(bucket, commandScript, "HGET", field)))
+		id, err := textOf(s.run(ctx, s.onKey(bucket, commandWhenFullScript, "HGET", field)))
 		if err != nil || !oauth.IsID(id) {
 			return err
 		}

@@ -24,10 +24,10 @@ const (
 type lane struct {
 	mu      sync.Mutex
 	trips   int
-	waiting []passenger
+	waiting []waitingCall
 }
 
-type passenger struct {
+type waitingCall struct {
 	ctx   context.Context
 	call  call
 	reply chan *redis.Cmd
@@ -44,12 +44,12 @@ func (s *Store) run(ctx context.Context, c call) *redis.Cmd {
 		l.trips++
 		l.mu.Unlock()
 		reply := c.script.Run(ctx, s.client, c.keys, c.args...)
-		if batch := l.board(); batch != nil {
-			go s.shuttle(l, batch) //nolint:gosec // It serves other callers, under their deadlines.
+		if batch := l.nextBatch(); batch != nil {
+			go s.sendBatches(l, batch) //nolint:gosec // It serves other callers, under their deadlines.
 		}
 		return reply
 	}
-	p := passenger{ctx, c, make(chan *redis.Cmd, 1)}
+	p := waitingCall{ctx, c, make(chan *redis.Cmd, 1)}
 	l.waiting = append(l.waiting, p)
 	l.mu.Unlock()
 	select {
@@ -74,14 +74,14 @@ func (s *Store) laneOf(ctx context.Context, key string) (*lane, error) {
 	return l.(*lane), nil
 }
 
-// board ends a trip. It returns the passengers of the next, if any still wait.
+// nextBatch ends a round trip. It returns the calls of the next batch, if any still wait.
 // A call whose caller has given up is never sent.
-func (l *lane) board() []passenger {
+func (l *lane) nextBatch() []waitingCall {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	var batch []passenger
+	var batch []waitingCall
 	if len(l.waiting) > 0 {
-		batch = make([]passenger, 0, min(len(l.waiting), maxBatch))
+		batch = make([]waitingCall, 0, min(len(l.waiting), maxBatch))
 	}
 	seen := 0
 	for ; seen < len(l.waiting) && len(batch) < maxBatch; seen++ {
@@ -96,8 +96,8 @@ func (l *lane) board() []passenger {
 	return batch
 }
 
-func (s *Store) shuttle(l *lane, batch []passenger) {
-	for ; batch != nil; batch = l.board() {
+func (s *Store) sendBatches(l *lane, batch []waitingCall) {
+	for ; batch != nil; batch = l.nextBatch() {
 		calls := make([]call, len(batch))
 		var latest time.Time
 		for i, p := range batch {
@@ -114,19 +114,42 @@ func (s *Store) shuttle(l *lane, batch []passenger) {
 	}
 }
 
-// runAll makes many calls in one round trip to each server. Each has its own outcome.
+// runAll makes many calls in one round trip to each master. Each has its own outcome.
 func (s *Store) runAll(ctx context.Context, calls []call) []*redis.Cmd {
 	replies := make([]*redis.Cmd, len(calls))
-	pipe := s.client.Pipeline()
-	for i, c := range calls {
-		replies[i] = c.script.EvalSha(ctx, pipe, c.keys, c.args...)
+	s.onEachMaster(ctx, len(calls), func(i int) string { return calls[i].keys[0] }, func(own []int) {
+		pipe := s.client.Pipeline()
+		for _, i := range own {
+			replies[i] = calls[i].script.EvalSha(ctx, pipe, calls[i].keys, calls[i].args...)
+		}
+		_, _ = pipe.Exec(ctx) // The errors are in the replies.
+		for _, i := range own {
+			if err := replies[i].Err(); err != nil && redis.HasErrorPrefix(err, "NOSCRIPT") {
+				replies[i] = calls[i].script.Eval(ctx, pipe, calls[i].keys, calls[i].args...)
+			}
+		}
+		_, _ = pipe.Exec(ctx) // It does nothing if no script was missing.
+	})
+	return replies
+}
+
+// onEachMaster groups the indexes below n by the master that holds their key, and
+// sends the groups side by side. One pipeline must not span masters: when one is
+// down, go-redis puts its error on the commands that succeeded elsewhere too.
+func (s *Store) onEachMaster(ctx context.Context, n int, key func(i int) string, send func(own []int)) {
+	groups := map[*redis.Client][]int{}
+	for i := range n {
+		// Keys without a known master form one group, whose pipeline reports the error.
+		master, _ := s.masterOf(ctx, key(i))
+		groups[master] = append(groups[master], i)
 	}
-	_, _ = pipe.Exec(ctx) // The errors are in the replies.
-	for i, c := range calls {
-		if err := replies[i].Err(); err != nil && redis.HasErrorPrefix(err, "NOSCRIPT") {
-			replies[i] = c.script.Eval(ctx, pipe, c.keys, c.args...)
+	var sending sync.WaitGroup
+	for _, own := range groups {
+		if len(groups) == 1 {
+			send(own)
+		} else {
+			sending.Go(func() { send(own) })
 		}
 	}
-	_, _ = pipe.Exec(ctx) // It does nothing if no script was missing.
-	return replies
+	sending.Wait()
 }

@@ -19,19 +19,23 @@ type call struct {
 	script *redis.Script
 	keys   []string
 	args   []any
+	// shard is empty for a call on a key outside the shards.
+	shard string
 }
 
-// inShard makes a call on the shard of an id. Scripts find some keys only as
-// they run, so they build all names from KEYS[1]. That key never exists, and a
-// Cluster refuses a script with two keys and one missing while their slot
-// moves. So no script ever sees half a shard.
+// inShard makes a call on the shard of an id. Scripts learn some keys only as they
+// run, so they build all names from KEYS[1], the shard's prefix.
+//
+// The second key protects against a Cluster slot that is being moved, when some of
+// a shard's keys are on each of two masters. Redis then refuses a script that names
+// several keys unless all of them exist, and the first one never does.
 func (s *Store) inShard(id string, script *redis.Script, args ...any) call {
 	agenda := s.prefix + shardName(shardOf(id)) + "agenda"
-	return call{script, []string{agenda[:len(agenda)-len("agenda")], agenda}, args}
+	return call{script, []string{agenda[:len(agenda)-len("agenda")], agenda}, args, shardOf(id)}
 }
 
 func (s *Store) onKey(name string, script *redis.Script, args ...any) call {
-	return call{script, []string{s.prefix + name}, args}
+	return call{script: script, keys: []string{s.prefix + name}, args: args}
 }
 
 // spending makes a call of a script that includes with_nonce.lua.
@@ -53,11 +57,13 @@ func (s *Store) change(ctx context.Context, c call) error {
 	return s.operate(ctx, func(ctx context.Context) error { return verdictOf(s.run(ctx, c)) })
 }
 
-// commit is an operation whose calls, made in order, must reach the replicas.
+// commit is an operation whose calls, made in order, must reach the replicas. Any
+// of them may plan background work, so the worker looks at their shards again.
 func (s *Store) commit(ctx context.Context, calls ...call) error {
 	return s.operate(ctx, func(ctx context.Context) error {
 		for _, c := range calls {
-			if err := s.runReplicated(ctx, c); err != nil {
+			err := s.runReplicated(ctx, c)
+			if s.timetable.touch(c.shard); err != nil {
 				return err
 			}
 		}
@@ -85,8 +91,8 @@ func (s *Store) runReplicated(ctx context.Context, c call) error {
 }
 
 // runAndWait sends the call and WAIT down one connection, since WAIT covers only
-// that connection's writes. A repeated call may write nothing, so a write of no
-// meaning goes between the two.
+// that connection's writes. A call that go-redis repeats may write nothing, so a
+// write to a scratch key goes between the two.
 func (s *Store) runAndWait(ctx context.Context, c call) error {
 	master, err := s.masterOf(ctx, c.keys[0])
 	if err != nil {
@@ -145,7 +151,7 @@ func verdictOf(reply *redis.Cmd) error {
 // textOf returns "" for a nil reply.
 func textOf(reply *redis.Cmd) (string, error) {
 	text, err := reply.Text()
-	if errors.Is(err, redis.Nil) {
+	if err == redis.Nil { //nolint:errorlint // An outage of the Sentinels can wrap redis.Nil.
 		return "", nil
 	}
 	return text, err

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/hex"
 	"slices"
@@ -117,6 +118,23 @@ func (c *codec) time(v *time.Time) {
 		*v = fromMillis(ms)
 	}
 }
+
+// added reports whether a field follows that format 1 did not have at first. Such a
+// field comes last, begins with its own tag, and is written only if it has a value.
+func (c *codec) added(tag byte, hasValue bool) bool {
+	if !c.reading {
+		if hasValue {
+			c.data = append(c.data, tag)
+		}
+		return hasValue
+	}
+	var found bool
+	c.data, found = bytes.CutPrefix(c.data, []byte{tag})
+	return found
+}
+
+// The tags of added fields, in the order in which a record has them.
+const tagTrustExpiry = 1
 
 func optional[T any](c *codec, v **T, field func(*T)) {
 	present := *v != nil

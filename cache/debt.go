@@ -3,7 +3,6 @@ package cache
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -29,24 +28,19 @@ func (s *Store) inEveryShard(ctx context.Context, script *redis.Script, args ...
 	return s.runAll(ctx, calls)
 }
 
-// Agenda implements oauth.Store, in one round trip. While some shards have work,
+// Agenda implements oauth.Store, and reads every shard. While some shards have work,
 // it hides the failure of others, so that one master of a Cluster stops only its own.
 func (s *Store) Agenda(ctx context.Context, now time.Time) (due []string, next time.Time, err error) {
-	err = s.operate(ctx, func(ctx context.Context) (failed error) {
-		for i, reply := range s.inEveryShard(ctx, agendaScript) {
-			ms, err := reply.Int64()
-			switch at := time.UnixMilli(ms).UTC(); {
-			case errors.Is(err, redis.Nil):
-			case err != nil:
-				failed = cmp.Or(failed, err)
-			case !at.After(now):
-				due = append(due, shards[i])
-			case next.IsZero() || at.Before(next):
-				next = at
-			}
+	plans, err := s.readPlans(ctx, shards)
+	for i, p := range plans {
+		switch at := earliest(p.ends, p.agenda); {
+		case at.IsZero():
+		case !at.After(now):
+			due = append(due, shards[i])
+		default:
+			next = earliest(next, at)
 		}
-		return failed
-	})
+	}
 	if len(due) > 0 {
 		err = nil
 	}
@@ -77,13 +71,20 @@ func (s *Store) Owed(ctx context.Context) (count int, oldest time.Time, err erro
 
 // ClaimDebt implements oauth.Store. Of the debts that are due it returns the
 // newest, and those of a deleted consumer last.
-func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (debt *oauth.Debt, err error) {
-	if _, known := slices.BinarySearch(shards, shard); !known {
-		return nil, fmt.Errorf("there is no shard %.20q", shard)
+func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (*oauth.Debt, error) {
+	return s.claimOne(ctx, shard, claimDebtScript, millis(now), millis(until), millis(now))
+}
+
+// claimOne runs a script until it returns a debt, or has nothing more to do.
+func (s *Store) claimOne(ctx context.Context, shard string, script *redis.Script, args ...any) (debt *oauth.Debt, err error) {
+	if err := checkShard(shard); err != nil {
+		return nil, err
 	}
+	defer s.timetable.touch(shard)
 	for again := true; again && err == nil; {
 		err = s.operate(ctx, func(ctx context.Context) error {
-			fields, err := textsOf(s.run(ctx, s.inShard(shard, claimDebtScript, millis(now), millis(until))), 0)
+			fields, err := textsOf(s.run(ctx, s.inShard(shard, script, args...)), 0)
+			s.pauseIfUnreachable(ctx, shard, err)
 			if again = len(fields) == 1; len(fields) == debtFields {
 				debt, err = s.openDebt(fields)
 			}
@@ -93,14 +94,26 @@ func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Tim
 	return debt, err
 }
 
+func checkShard(shard string) error {
+	if _, known := slices.BinarySearch(shards, shard); !known {
+		return fmt.Errorf("there is no shard %.20q", shard)
+	}
+	return nil
+}
+
 // ClaimConsumerDebts implements oauth.Store. With an error it returns the debts that it could read.
-func (s *Store) ClaimConsumerDebts(ctx context.Context, consumerID string, now, until time.Time) (debts []oauth.Debt, err error) {
+func (s *Store) ClaimConsumerDebts(ctx context.Context, consumerID string, now, until time.Time) ([]oauth.Debt, error) {
 	if !oauth.IsID(consumerID) {
 		return nil, nil
 	}
+	return s.readDebts(ctx, s.inShard(consumerID, claimConsumerDebtsScript, consumerID, millis(now), millis(until), consumerDebts))
+}
+
+// readDebts runs a script that returns several debts, and opens those that it can.
+func (s *Store) readDebts(ctx context.Context, c call) (debts []oauth.Debt, err error) {
+	defer s.timetable.touch(c.shard)
 	err = s.operate(ctx, func(ctx context.Context) error {
-		all, failed := textsOf(s.run(ctx, s.inShard(consumerID, claimConsumerDebtsScript,
-			consumerID, millis(now), millis(until), consumerDebts)), 0)
+		all, failed := textsOf(s.run(ctx, c), 0)
 		for fields := range slices.Chunk(all, debtFields) {
 			debt, err := s.openDebt(fields)
 			if failed = cmp.Or(failed, err); err == nil {
@@ -134,18 +147,27 @@ func (s *Store) openDebt(fields []string) (*oauth.Debt, error) {
 
 // Postpone implements oauth.Store.
 func (s *Store) Postpone(ctx context.Context, d oauth.Debt, until time.Time) error {
+	return s.postpone(ctx, d, "agenda", until)
+}
+
+// postpone takes the name of the sorted set in which the debt shall wait.
+func (s *Store) postpone(ctx context.Context, d oauth.Debt, queue string, until time.Time) error {
 	if !oauth.IsID(d.ID) {
 		return errMalformed
 	}
-	return s.change(ctx, s.inShard(d.ID, postponeScript, d.ID, millis(until), d.Searched))
+	defer s.timetable.touch(shardOf(d.ID))
+	// Release 0.1.0 would not find a trust by its expiry, and would forget the debt.
+	hidden := queue == "searches" && !d.TrustExpiresAt.IsZero()
+	return s.change(ctx, s.inShard(d.ID, postponeScript, d.ID, millis(until), d.Searched, queue, hidden))
 }
 
-// Forget implements oauth.Store. The hints go first: until the record is gone, a
-// failure leaves a debt that leads here again.
+// Forget implements oauth.Store. The hints in other slots are removed first. If
+// that fails, the debt still exists, and the worker calls Forget again.
 func (s *Store) Forget(ctx context.Context, d oauth.Delegation) error {
 	if !oneShard(d.ID, d.ConsumerID) {
 		return errMalformed
 	}
+	defer s.timetable.touch(shardOf(d.ID))
 	hints := []call{s.onKey(userIndexName(d.UserID), commandWhenFullScript, "ZREM", d.ID)}
 	if d.TrustID != "" {
 		bucket, field := trustPointer(d.TrustID)

@@ -27,6 +27,13 @@ func (b *rig) expectOwed(wantCount int, wantOldest time.Time) {
 	same(b.t, oldest, wantOldest)
 }
 
+func (b *rig) expectOwedCount(want int) {
+	b.t.Helper()
+	count, _, err := b.Owed(b.ctx)
+	ok(b.t, err)
+	same(b.t, count, want)
+}
+
 func TestEachStepMovesTheTimeAtWhichADelegationBecomesADebt(t *testing.T) {
 	onEveryMode(t, func(t *testing.T, b *rig) {
 		c := b.consumer()

@@ -43,7 +43,7 @@ func (s *Store) UnshareToken(ctx context.Context, accessTokenID string) error {
 	if !oauth.IsID(accessTokenID) {
 		return nil
 	}
-	return s.commit(ctx, s.onKey(kindSharedToken.name(accessTokenID), commandScript, "DEL"))
+	return s.commit(ctx, s.onKey(kindSharedToken.name(accessTokenID), commandWhenFullScript, "DEL"))
 }
 
 // NoteMinted implements oauth.Store.
@@ -54,7 +54,7 @@ func (s *Store) NoteMinted(ctx context.Context, f oauth.Fingerprint, keep time.D
 // WasMinted implements oauth.Store.
 func (s *Store) WasMinted(ctx context.Context, f oauth.Fingerprint) (minted bool, err error) {
 	err = s.operate(ctx, func(ctx context.Context) error {
-		minted, err = s.run(ctx, s.onKey(mintedName(f), commandScript, "EXISTS")).Bool()
+		minted, err = s.run(ctx, s.onKey(mintedName(f), commandWhenFullScript, "EXISTS")).Bool()
 		return err
 	})
 	return minted, err

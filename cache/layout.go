@@ -11,13 +11,14 @@ import (
 )
 
 // This file and the scripts define the names of keys. A name is a key without
-// the store's prefix. A change to either is a new format.
+// the store's prefix. A change that an earlier release would misread is a new format.
 const formatVersion = 1
 
 const (
 	formatName  = "format"
 	canaryName  = "canary"
 	trusteeName = "trustee"
+	searchName  = "search"
 )
 
 // kind is the letter of a sealed record in a shard.
@@ -76,6 +77,11 @@ func trustPointer(trustID string) (name, field string) {
 	return "t:" + d[:4], d[4:]
 }
 
+// expiryName is the key by which one delegation reserves the expiry of its trust.
+func expiryName(d oauth.Delegation) string {
+	return "y:" + digest(fmt.Sprintf("%q %q %d", d.UserID, d.ProjectID, d.TrustExpiresAt.Unix()))
+}
+
 func mintedName(f oauth.Fingerprint) string { return "h:" + hex.EncodeToString(f[:]) }
 
 func heldNonceName(n oauth.Nonce) string { return "n:" + hex.EncodeToString(n.Digest[:]) }
@@ -95,7 +101,8 @@ func consumerScope(ownerID string) string {
 	return digest(ownerID) + "/"
 }
 
-// fenceKey is a key of no meaning in the same Cluster slot as the given one.
+// fenceKey is a scratch key in the same Cluster slot as the given one. A write to
+// it gives WAIT something to wait for.
 func fenceKey(prefix, key string) string {
 	if strings.HasPrefix(key, prefix+"{") {
 		return key[:strings.IndexByte(key, '}')] + "}:fence"

@@ -22,7 +22,7 @@ func stepOf(page oauth.Page) int {
 
 // ranging reads the entries of an index that follow scope+marker and begin with scope.
 func (s *Store) ranging(name, scope, marker string, count int) call {
-	return s.onKey(name, commandScript, "ZRANGE", "("+scope+marker, "("+scope+"\xff", "BYLEX", "LIMIT", 0, count)
+	return s.onKey(name, commandWhenFullScript, "ZRANGE", "("+scope+marker, "("+scope+"\xff", "BYLEX", "LIMIT", 0, count)
 }
 
 // entries runs calls made by ranging, and returns the entries of each without their scope.

@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-const monitorInterval = 500 * time.Millisecond
+const monitorInterval = time.Second
 
 // Health is what a Store knows of Redis without asking it.
 type Health struct {

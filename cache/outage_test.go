@@ -5,6 +5,7 @@ package cache
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -24,7 +25,10 @@ func (b *rig) awaitToken(access oauth.AccessToken) {
 func TestAStoreOutlivesARedisThatIsDownOrHung(t *testing.T) {
 	t.Parallel()
 	patient := newRig(t, ownDeployment(t, "standalone"))
-	c, node := patient.consumer(), patient.masters[0]
+	node := patient.masters[0]
+	// With everysec, a kill may come before Redis has written what it acknowledged.
+	ok(t, node.Admin.ConfigSet(patient.ctx, "appendfsync", "always").Err())
+	c := patient.consumer()
 	access := patient.delegate(c, "user")
 
 	node.Kill()
@@ -53,7 +57,7 @@ func TestAStoreOutlivesARedisThatIsDownOrHung(t *testing.T) {
 	same(t, b.Health().Resets, 0)
 }
 
-func TestAFullRedisServesOnlyTheWorkerAndAReadOnlyOneNobody(t *testing.T) {
+func TestAFullRedisLetsDelegationsBeFoundAndEndedAndAReadOnlyOneServesNobody(t *testing.T) {
 	t.Parallel()
 	b := newRig(t, ownDeployment(t, "standalone")).monitored()
 	c, admin := b.consumer(), b.masters[0].Admin
@@ -62,8 +66,13 @@ func TestAFullRedisServesOnlyTheWorkerAndAReadOnlyOneNobody(t *testing.T) {
 	ok(t, admin.ConfigSet(b.ctx, "maxmemory", "1").Err())
 	working := []string{
 		"ReleaseNonce", "SetTrustee", "Trustee", "Revoke", "Agenda", "Owed", "ClaimConsumerDebts", "ClaimDebt", "Postpone", "Forget", "Rekey",
+		"Consumer", "Consumers", "Credentials", "RequestToken", "AccessToken", "AccessTokenOfTrust", "AccessTokens", "WasMinted",
+		"Attempt", "DenyRequestToken", "UnshareToken", "DeleteConsumer",
 	}
 	for operation, err := range b.replica().tryEverything(c, access) {
+		if errors.Is(err, oauth.ErrUnknown) {
+			err = nil
+		}
 		if slices.Contains(working, operation) != (err == nil) || err != nil && !strings.Contains(err.Error(), "OOM") {
 			t.Errorf("%s on a full Redis: %v", operation, err)
 		}

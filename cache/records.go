@@ -56,10 +56,15 @@ var approvalRecord = record[oauth.Approval]{
 
 // grantRecord is a delegation before its exchange or after its revocation.
 var grantRecord = record[oauth.Delegation]{
-	kind:   kindGrant,
-	id:     func(v *oauth.Delegation) *string { return &v.ID },
-	label:  func(v *oauth.Delegation) *string { return &v.ConsumerID },
-	fields: delegationFields,
+	kind:  kindGrant,
+	id:    func(v *oauth.Delegation) *string { return &v.ID },
+	label: func(v *oauth.Delegation) *string { return &v.ConsumerID },
+	fields: func(c *codec, v *oauth.Delegation) {
+		delegationFields(c, v)
+		if c.added(tagTrustExpiry, !v.TrustExpiresAt.IsZero()) {
+			c.time(&v.TrustExpiresAt)
+		}
+	},
 }
 
 var accessRecord = record[oauth.AccessToken]{

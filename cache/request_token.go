@@ -30,10 +30,15 @@ func (s *Store) RequestToken(ctx context.Context, id string) (oauth.RequestToken
 
 // Announce implements oauth.Store.
 func (s *Store) Announce(ctx context.Context, d oauth.Delegation, due time.Time) error {
+	return s.announce(ctx, d, due, "ends")
+}
+
+// announce takes the name of the sorted set in which the delegation waits.
+func (s *Store) announce(ctx context.Context, d oauth.Delegation, due time.Time, queue string) error {
 	if !oneShard(d.ID, d.ConsumerID) {
 		return errMalformed
 	}
-	return s.commit(ctx, s.inShard(d.ID, announceScript, d.ID, d.ConsumerID, grantRecord.seal(s.keys, d.ID, d), millis(due)))
+	return s.commit(ctx, s.inShard(d.ID, announceScript, d.ID, d.ConsumerID, grantRecord.seal(s.keys, d.ID, d), millis(due), queue))
 }
 
 // Approve implements oauth.Store. The two hints are in other slots, so they are
@@ -55,7 +60,8 @@ func (s *Store) CountWrongVerifier(ctx context.Context, n oauth.Nonce, t oauth.R
 	if !oneShard(n.ConsumerID, t.ID, a.ID) || n.ConsumerID != t.ConsumerID {
 		return oauth.ErrEnded
 	}
-	// It waits like Exchange, or an outage of the replicas would tell right from wrong.
+	// It waits for Redis's replicas as Exchange does. Otherwise, while they are down,
+	// only the right verifier would get a 503, and that would give it away.
 	return s.commit(ctx, s.spending(n, wrongVerifierScript, t.ID, a.ID, limit, millis(now)))
 }
 

@@ -43,8 +43,10 @@ func (b *rig) dropNonces() {
 	ok(b.t, b.admin.Eval(b.ctx, drop, nil).Err())
 }
 
-// heldBytes is Redis's memory without its buffers.
+// heldBytes is Redis's memory without its buffers. Redis 8 counts the garbage of Lua
+// scripts in used_memory too, so the scripts are flushed first.
 func (b *rig) heldBytes() float64 {
+	ok(b.t, b.admin.ScriptFlush(b.ctx).Err())
 	return b.statistic("used_memory") - b.statistic("mem_clients_normal") - b.statistic("mem_not_counted_for_evict")
 }
 
@@ -53,7 +55,6 @@ func TestAConsumerWithTenThousandTokensIsDeletedInOneSmallStep(t *testing.T) {
 	const count = 10_000
 	b := ownPlainRedis(t)
 	small, large := b.consumer(), b.consumer()
-	ok(t, b.DeleteConsumer(b.ctx, b.consumer(), b.now)) // It loads the script.
 	before := b.heldBytes()
 	tokens := many(t, count, func(i int) (oauth.AccessToken, error) { return b.tryDelegate(large, "user"+strconv.Itoa(i/5)) })
 	b.dropNonces()
@@ -63,14 +64,16 @@ func TestAConsumerWithTenThousandTokensIsDeletedInOneSmallStep(t *testing.T) {
 		t.Logf("a delegation takes %.0f bytes", each)
 	}
 
+	ok(t, b.DeleteConsumer(b.ctx, b.consumer(), b.now)) // It loads the script.
 	commands := func(c oauth.Consumer) int {
 		return b.commandsOf(func() { ok(t, b.DeleteConsumer(b.ctx, c, b.now)) })
 	}
 	same(t, commands(large), commands(small))
 	is(t, errOf(b.AccessToken(b.ctx, tokens[count-1].ID)), oauth.ErrUnknown)
 
+	b.expectOwedCount(count)
 	step := b.commandsOf(func() {
-		ok(t, b.run(b.ctx, b.inShard(large.ID, claimDebtScript, millis(b.now), millis(b.now))).Err())
+		ok(t, b.run(b.ctx, b.inShard(large.ID, claimDebtScript, millis(b.now), millis(b.now), millis(b.now))).Err())
 	})
 	if step > 3000 {
 		t.Errorf("one step of the clean-up runs %d commands", step)

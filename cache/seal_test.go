@@ -89,6 +89,9 @@ func TestAnyRecordIsReadAsItWasWritten(t *testing.T) {
 			d.Roles = append(d.Roles, oauth.Role{ID: text(), Name: text(), DomainID: text(), Options: raw()})
 		}
 		roundTrip(t, grantRecord, id, d)
+		announced := d
+		announced.TrustExpiresAt = at()
+		roundTrip(t, grantRecord, id, announced)
 		roundTrip(t, accessRecord, id, oauth.AccessToken{Delegation: d, Secret: secret(), ExpiresAt: at()})
 		roundTrip(t, approvalRecord, id, oauth.Approval{Delegation: d, Verifier: secret(), LatestEnd: at()})
 		roundTrip(t, sharedTokenRecord, id, oauth.Token{ID: secret(), JSON: raw()})

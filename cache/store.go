@@ -56,9 +56,10 @@ type Store struct {
 	log          zerolog.Logger
 
 	// lanes holds a *lane for the address of each master.
-	lanes    sync.Map
-	monitor  monitor
-	failures atomic.Uint64
+	lanes     sync.Map
+	monitor   monitor
+	timetable timetable
+	failures  atomic.Uint64
 }
 
 var _ oauth.Store = (*Store)(nil)
@@ -93,6 +94,9 @@ func (s *Store) Close() error { return s.client.Close() }
 // operate runs one operation under its deadline, on a store that has passed its
 // check, and counts it if it fails.
 func (s *Store) operate(ctx context.Context, operation func(context.Context) error) error {
+	if err := ctx.Err(); err != nil {
+		return fmt.Errorf("the caller's time was over before the store was asked: %w", err)
+	}
 	bounded, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	err := s.admit(bounded)

@@ -15,9 +15,12 @@ import (
 )
 
 const (
-	// longWait is the wait that may mean a hung Keystone. It makes a cancelled request
-	// suspicious: where every client gives up before the time-out, nothing else is.
+	// longWait is a wait that may mean a hung Keystone. A request that is cancelled
+	// after so long starts the probes too, since all clients may give up before our time-out.
 	longWait = time.Second
+
+	// maxListingTime applies where the caller's context sets no earlier deadline.
+	maxListingTime = 10 * time.Minute
 
 	maxProbeTime   = 10 * time.Second
 	probePause     = 100 * time.Millisecond
@@ -40,10 +43,15 @@ var (
 type transport struct {
 	pool    pool
 	breaker *gobreaker.CircuitBreaker[struct{}]
-	// tripped mirrors the breaker, whose lock is too dear for every request.
+	// tripped says that the breaker is not closed. Asking the breaker itself takes a lock.
 	tripped atomic.Bool
 	probing atomic.Bool
 	queue   queue
+
+	// listingPool waits long, for lists of trusts.
+	listingPool pool
+	// fullListings counts the listings of all trusts that are under way.
+	fullListings atomic.Int32
 
 	probeURL  string
 	probeTime time.Duration
@@ -54,6 +62,9 @@ type transport struct {
 func newTransport(opts Options) *transport {
 	t := &transport{pool: newPool(opts, opts.Timeout), probeURL: opts.URL + "/v3/", probeTime: min(opts.Timeout, maxProbeTime)}
 	t.queue.limit, t.queue.epoch = int64(opts.MaxWaiting), time.Now()
+	t.listingPool = newPool(opts, maxListingTime)
+	// On a new connection, net/http never sends the costly request a second time.
+	t.listingPool.DisableKeepAlives = true
 	t.closed, t.stop = context.WithCancel(context.Background())
 	t.breaker = gobreaker.NewCircuitBreaker[struct{}](gobreaker.Settings{
 		Timeout:     openTime,
@@ -128,10 +139,13 @@ func (t *transport) probeUntilWell() {
 
 func (t *transport) examine() error {
 	start := t.queue.now()
+	listing := t.fullListings.Load() > 0
 	err := t.probe()
+	// Our own listing may occupy the worker that would have answered.
+	listing = listing || t.fullListings.Load() > 0
 	if err == nil {
 		t.queue.noteAnswer()
-	} else if t.queue.answeredSince(start) {
+	} else if t.queue.answeredSince(start) || listing && !errors.Is(err, oauth.ErrNotSent) {
 		return nil
 	}
 	return err
@@ -154,6 +168,30 @@ func (t *transport) probe() error {
 	}
 	_, err = io.Copy(io.Discard, io.LimitReader(resp.Body, maxAnswer))
 	return err
+}
+
+// listingTransport sends a request for a list of trusts. A list can be slow while
+// Keystone is well, so its failure starts no probes.
+type listingTransport struct{ *transport }
+
+func (t listingTransport) RoundTrip(req *http.Request) (*http.Response, error) {
+	if t.tripped.Load() {
+		return nil, unsent(req, errBreakerOpen)
+	}
+	return t.listingPool.Transport.RoundTrip(req)
+}
+
+// beginFullListing keeps unanswered probes from opening the breaker until done is
+// called. So that this cannot hide an outage, Keystone must answer a probe first.
+func (t *transport) beginFullListing() (done func(), _ error) {
+	if t.tripped.Load() {
+		return nil, errBreakerOpen
+	}
+	if err := t.probe(); err != nil {
+		return nil, fmt.Errorf("%w: %w", oauth.ErrNotSent, err)
+	}
+	t.fullListings.Add(1)
+	return func() { t.fullListings.Add(-1) }, nil
 }
 
 func (t *transport) close() {

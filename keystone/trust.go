@@ -23,11 +23,11 @@ type trustBody struct {
 	ID            string     `json:"id,omitempty"`
 	TrustorID     string     `json:"trustor_user_id"`
 	TrusteeID     string     `json:"trustee_user_id"`
-	ProjectID     string     `json:"project_id"`
+	ProjectID     string     `json:"project_id,omitempty"`
 	Impersonation bool       `json:"impersonation"`
 	Redelegation  bool       `json:"allow_redelegation"`
 	ExpiresAt     string     `json:"expires_at,omitempty"`
-	Roles         []roleBody `json:"roles"`
+	Roles         []roleBody `json:"roles,omitempty"`
 }
 
 type roleBody struct {
@@ -40,8 +40,8 @@ type roleBody struct {
 // ToTrustCreateMap makes it a trusts.CreateOptsBuilder.
 func (t trustBody) ToTrustCreateMap() (map[string]any, error) { return map[string]any{"trust": t}, nil }
 
-// trustGone demands that Keystone names the trust. A delegation is dropped on
-// this evidence, so no other 404 will do.
+// trustGone is true only for a 404 that names the trust. A delegation is dropped
+// on this evidence, and a 404 for the token or the route must not cause that.
 func (r refusal) trustGone(trustID string) bool {
 	return r.status == http.StatusNotFound && strings.Contains(r.message, trustID)
 }
@@ -54,56 +54,74 @@ func (r refusal) userGone() bool {
 func (c *Client) CreateTrust(ctx context.Context, user oauth.Secret, d oauth.Delegation, until time.Time) (oauth.Trust, error) {
 	trusteeID, err := c.ServiceUserID(ctx)
 	if err != nil {
-		return oauth.Trust{}, err
+		return oauth.Trust{}, outage(errors.Join(err, oauth.ErrNotSent))
 	}
 	ids, names := distinctRoles(d.Roles)
-	create := func(roles []roleBody) (trustBody, error) {
-		return c.createTrust(ctx, user, until, trustBody{
-			TrustorID: d.UserID, TrusteeID: trusteeID, ProjectID: d.ProjectID,
-			Impersonation: true, Roles: roles,
-		})
+	wanted := trustBody{
+		TrustorID: d.UserID, TrusteeID: trusteeID, ProjectID: d.ProjectID, Impersonation: true, Roles: slices.Concat(ids, names),
 	}
-	made, err := create(slices.Concat(ids, names))
+	expiry := trustExpiry(d, until)
+	if !expiry.IsZero() {
+		wanted.ExpiresAt = expiry.UTC().Format("2006-01-02T15:04:05.000000Z")
+	}
+	made, err := c.createTrust(ctx, user, wanted)
 	if r := refusalOf(err); r.userGone() && strings.Contains(r.message, trusteeID) {
+		// The service user was deleted, and may have been made again with another id.
 		if s := c.login.current.Load(); s.userID == trusteeID {
 			s.revoked.Store(true)
 		}
 		if newID, _ := c.ServiceUserID(ctx); newID != trusteeID {
-			trusteeID = newID
-			made, err = create(slices.Concat(ids, names))
+			wanted.TrusteeID = newID
+			made, err = c.createTrust(ctx, user, wanted)
 		}
 	}
 	if refusalOf(err).status == http.StatusConflict && len(ids) > 0 && len(names) > 0 {
-		// A name and an id mean one role. Only a trust tells a user a name's id.
-		if made, err = create(names); err == nil {
-			made, err = c.widenTrust(ctx, user, made, ids, create)
+		// Keystone refuses a role that is given both by name and by id.
+		if wanted.Roles, err = c.rolesByID(ctx, user, wanted, ids, names); err == nil {
+			made, err = c.createTrust(ctx, user, wanted)
 		}
 	}
 	if err != nil {
 		return oauth.Trust{}, trustVerdict(err)
 	}
-	trust := oauth.Trust{ID: made.ID, TrustorID: d.UserID}
+	trust := oauth.Trust{ID: made.ID, TrustorID: d.UserID, ProjectID: d.ProjectID, ExpiresAt: expiry}
 	for _, role := range made.Roles {
 		trust.Roles = append(trust.Roles, oauth.Role(role))
 	}
 	return trust, nil
 }
 
-// widenTrust replaces a trust that lacks some of the roles.
-func (c *Client) widenTrust(ctx context.Context, user oauth.Secret, narrow trustBody, ids []roleBody, create func([]roleBody) (trustBody, error)) (trustBody, error) {
-	for _, role := range narrow.Roles {
+// trustExpiry adds a random time for a caller that has not chosen the second,
+// because two trusts of one user on one project cannot expire in the same one.
+func trustExpiry(d oauth.Delegation, until time.Time) time.Time {
+	if !d.TrustExpiresAt.IsZero() || until.IsZero() {
+		return d.TrustExpiresAt
+	}
+	return until.Add(time.Second + rand.N(time.Hour)).Truncate(time.Second) //nolint:gosec // no secret
+}
+
+// rolesByID returns the ids together with those of the names, each once. A user
+// may not look a role up, so it makes a trust with the names, reads the ids from
+// the answer, and deletes the trust.
+//
+// That trust has the wanted expiry, so that it is found if it gets lost. It has no
+// impersonation, which keeps it from conflicting with the wanted trust.
+func (c *Client) rolesByID(ctx context.Context, user oauth.Secret, wanted trustBody, ids, names []roleBody) ([]roleBody, error) {
+	wanted.Roles, wanted.Impersonation = names, false
+	lookup, err := c.createTrust(ctx, user, wanted)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.DeleteTrust(ctx, user, lookup.ID); err != nil {
+		// The cause is not wrapped. It may be ErrNotSent, which would say that no trust exists.
+		return nil, fmt.Errorf("deleting trust %s: %s", lookup.ID, err.Error())
+	}
+	for _, role := range lookup.Roles {
 		if !slices.ContainsFunc(ids, func(r roleBody) bool { return r.ID == role.ID }) {
 			ids = append(ids, roleBody{ID: role.ID})
 		}
 	}
-	if len(ids) == len(narrow.Roles) {
-		return narrow, nil
-	}
-	if err := c.DeleteTrust(ctx, user, narrow.ID); err != nil {
-		// The cause is not wrapped: a trust exists, whatever became of this last request.
-		return trustBody{}, fmt.Errorf("deleting trust %s: %s", narrow.ID, err.Error())
-	}
-	return create(ids)
+	return ids, nil
 }
 
 // distinctRoles drops repeats. As in Keystone, an id counts before a name.
@@ -120,12 +138,7 @@ func distinctRoles(roles []oauth.Role) (ids, names []roleBody) {
 	return ids, names
 }
 
-// createTrust adds a random time to the expiry, because Keystone refuses a
-// second trust of one user on one project that ends in the same microsecond.
-func (c *Client) createTrust(ctx context.Context, user oauth.Secret, until time.Time, t trustBody) (trustBody, error) {
-	if !until.IsZero() {
-		t.ExpiresAt = until.Add(rand.N(time.Hour)).UTC().Format("2006-01-02T15:04:05.000000Z") //nolint:gosec // no secret
-	}
+func (c *Client) createTrust(ctx context.Context, user oauth.Secret, t trustBody) (trustBody, error) {
 	var answer struct {
 		Trust trustBody `json:"trust"`
 	}
@@ -154,7 +167,10 @@ func trustVerdict(err error) error {
 	case http.StatusForbidden:
 		return oauth.Refusal(oauth.Forbidden, "trust_refused", "Keystone refuses the trust that would carry this delegation: %s", r.message)
 	case http.StatusConflict:
-		return oauth.Refusal(oauth.Conflict, "trust_refused", "Keystone refuses the roles: one is named twice, or its name is ambiguous. Name them by id.")
+		if strings.HasPrefix(r.message, "There are multiple") {
+			return oauth.Refusal(oauth.Conflict, "trust_refused", "Several roles have one of these names. Name the roles by id.")
+		}
+		return oauth.ErrTrustConflict
 	}
 	return oauth.Refusal(oauth.Malformed, "trust_refused", "%s", r.message)
 }

@@ -4,74 +4,156 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
+	"net/http"
 	"strings"
+	"time"
 
 	"github.com/gophercloud/gophercloud/v2"
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/trusts"
+	"github.com/tidwall/gjson"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
+var _ oauth.TrustFinder = (*Client)(nil)
+
 // Trusts implements oauth.Keystone.
-func (c *Client) Trusts(ctx context.Context) (all []oauth.Trust, err error) {
+func (c *Client) Trusts(ctx context.Context) ([]oauth.Trust, error) {
+	return c.FindTrusts(ctx, func(oauth.Trust) bool { return true })
+}
+
+// FindTrusts implements oauth.TrustFinder. Options.Timeout does not apply to the
+// listing, and its failure does not open the breaker.
+func (c *Client) FindTrusts(ctx context.Context, wanted func(oauth.Trust) bool) (found []oauth.Trust, err error) {
 	err = c.asService(ctx, unauthorized, func(service oauth.Secret) error {
-		client := c.as(service)
-		query, err := trusts.ListOpts{TrusteeUserID: c.login.current.Load().userID}.ToTrustListQuery()
+		done, err := c.transport.beginFullListing()
 		if err != nil {
 			return err
 		}
-		resp, err := client.Get(ctx, client.ServiceURL("OS-TRUST", "trusts")+query, nil, &gophercloud.RequestOpts{KeepResponseBody: true})
-		if err != nil {
-			return err
-		}
-		defer resp.Body.Close()
-		all, err = readTrusts(resp.Body)
+		defer done()
+		found, err = c.listTrusts(ctx, service, trusts.ListOpts{TrusteeUserID: c.login.current.Load().userID}, wanted)
 		return err
 	})
+	if r := refusalOf(err); r.status == http.StatusBadRequest {
+		err = fmt.Errorf(`%w: see "Repair a broken list of trusts" in the runbook`, r)
+	}
 	if err != nil {
 		return nil, outage(err)
 	}
-	return all, nil
+	return found, nil
 }
 
-// readTrusts holds one trust's JSON at a time, because any user can add large ones to the list.
-func readTrusts(body io.Reader) ([]oauth.Trust, error) {
-	d := json.NewDecoder(body)
-	if err := enterList(d, "trusts"); err != nil {
+// FindUserTrusts implements oauth.TrustFinder.
+func (c *Client) FindUserTrusts(ctx context.Context, user oauth.Secret, userID string, wanted func(oauth.Trust) bool) ([]oauth.Trust, error) {
+	if _, err := c.ServiceUserID(ctx); err != nil {
 		return nil, err
 	}
-	var all []oauth.Trust
-	for d.More() {
-		var t struct {
-			ID        string `json:"id"`
-			TrustorID string `json:"trustor_user_id"`
-			// Any user can put any JSON here.
-			Mark json.RawMessage `json:"oauth_proxy_access_token_id"`
-		}
-		if err := d.Decode(&t); err != nil {
-			return nil, err
-		}
-		trust := oauth.Trust{ID: t.ID, TrustorID: t.TrustorID}
-		if mark := strings.Trim(string(t.Mark), `"`); oauth.IsID(mark) {
-			trust.DelegationID = mark
-		}
-		all = append(all, trust)
+	found, err := c.listTrusts(ctx, user, trusts.ListOpts{TrustorUserID: userID}, wanted)
+	switch r := refusalOf(err); {
+	case err == nil:
+		return found, nil
+	case r.status == http.StatusUnauthorized, r.status == http.StatusForbidden:
+		return nil, trustVerdict(err)
 	}
-	_, err := d.Token() // A list that was cut off has no end.
-	return all, err
+	return nil, outage(err)
 }
 
-// enterList reads up to the first element of an object's member.
-func enterList(d *json.Decoder, name string) error {
-	_, err := d.Token()
-	for err == nil && d.More() {
-		var token json.Token
-		if token, err = d.Token(); token != name {
-			err = errors.Join(err, d.Decode(new(json.RawMessage)))
-		} else if token, err = d.Token(); token == json.Delim('[') {
-			return nil
+func (c *Client) listTrusts(ctx context.Context, token oauth.Secret, filter trusts.ListOpts, wanted func(oauth.Trust) bool) ([]oauth.Trust, error) {
+	query, err := filter.ToTrustListQuery()
+	if err != nil {
+		return nil, err
+	}
+	client := c.as(token)
+	client.HTTPClient.Transport = listingTransport{c.transport}
+	resp, err := client.Get(ctx, client.ServiceURL("OS-TRUST", "trusts")+query, nil,
+		&gophercloud.RequestOpts{KeepResponseBody: true, OkCodes: []int{http.StatusOK}})
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	var found []oauth.Trust
+	trusteeID := c.login.current.Load().userID
+	err = readTrusts(resp.Body, func(t listedTrust) {
+		if trust := t.trust(); t.TrusteeID == trusteeID && wanted(trust) {
+			found = append(found, trust)
+		}
+	})
+	return found, err
+}
+
+// listedTrust is an entry of a list on the wire.
+type listedTrust struct {
+	ID        string `json:"id"`
+	TrustorID string `json:"trustor_user_id"`
+	TrusteeID string `json:"trustee_user_id"`
+	ProjectID string `json:"project_id"`
+	// ExpiresAt stays zero for null.
+	ExpiresAt time.Time `json:"expires_at"`
+	// Mark is the extra attribute of release 0.1.0. Any user can put any JSON here.
+	Mark json.RawMessage `json:"oauth_proxy_access_token_id"`
+}
+
+func (t listedTrust) trust() oauth.Trust {
+	trust := oauth.Trust{ID: t.ID, TrustorID: t.TrustorID, ProjectID: t.ProjectID, ExpiresAt: t.ExpiresAt}
+	if mark := strings.Trim(string(t.Mark), `"`); oauth.IsID(mark) {
+		trust.DelegationID = mark
+	}
+	return trust
+}
+
+// readTrusts holds one trust's JSON at a time, because any user can add large ones
+// to the list. It fails on a list that is not whole, since a search that finds
+// nothing ends a debt.
+func readTrusts(body io.Reader, visit func(listedTrust)) error {
+	d := json.NewDecoder(body)
+	if err := expectToken(d, '{'); err != nil {
+		return err
+	}
+	listed := false
+	for d.More() {
+		name, err := d.Token()
+		if err != nil {
+			return err
+		}
+		if name == "trusts" {
+			listed, err = true, readTrustArray(d, visit)
+		} else {
+			var value json.RawMessage
+			err = d.Decode(&value)
+			if name == "truncated" && string(value) == "true" || name == "links" && gjson.GetBytes(value, "next").Str != "" {
+				err = errors.New("the list of trusts is cut short: raise Keystone's list_limit")
+			}
+		}
+		if err != nil {
+			return err
 		}
 	}
-	return errors.Join(errors.New("the answer has no list of "+name), err)
+	if !listed {
+		return errors.New("the answer has no list of trusts")
+	}
+	return expectToken(d, '}')
+}
+
+func readTrustArray(d *json.Decoder, visit func(listedTrust)) error {
+	if err := expectToken(d, '['); err != nil {
+		return err
+	}
+	for d.More() {
+		var t listedTrust
+		if err := d.Decode(&t); err != nil {
+			return err
+		}
+		visit(t)
+	}
+	return expectToken(d, ']')
+}
+
+func expectToken(d *json.Decoder, want json.Delim) error {
+	token, err := d.Token()
+	if err == nil && token != want {
+		return errors.New("the answer is not a list of trusts")
+	}
+	return err
 }

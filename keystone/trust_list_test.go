@@ -1,9 +1,11 @@
 package keystone
 
 import (
-	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
@@ -11,20 +13,26 @@ import (
 // A search that finds nothing ends a debt, so no broken answer may read as an empty list.
 func TestOnlyAWholeListOfTrustsCounts(t *testing.T) {
 	mark := strings.Repeat("a", 32)
-	list := `{"links":{"trusts":[]},"trusts":[{"id":"1","trustor_user_id":"u","oauth_proxy_access_token_id":"` + mark + `"},` +
-		`{"id":"2","oauth_proxy_access_token_id":{"forged":[1]}}]`
-	want := []oauth.Trust{{ID: "1", TrustorID: "u", DelegationID: mark}, {ID: "2"}}
-	if got, err := readTrusts(strings.NewReader(list + "}")); err != nil || !slices.EqualFunc(got, want, func(a, b oauth.Trust) bool {
-		return a.ID == b.ID && a.TrustorID == b.TrustorID && a.DelegationID == b.DelegationID
-	}) {
-		t.Errorf("got %v, %v", got, err)
+	list := `{"links":{"trusts":[],"next":null},"trusts":[{"id":"1","trustor_user_id":"u","expires_at":null,"oauth_proxy_access_token_id":"` + mark + `"},` +
+		`{"id":"2","project_id":"p","expires_at":"2950-01-02T03:04:05.000000Z","oauth_proxy_access_token_id":{"forged":[1]}}]`
+	want := []oauth.Trust{
+		{ID: "1", TrustorID: "u", DelegationID: mark},
+		{ID: "2", ProjectID: "p", ExpiresAt: time.Date(2950, 1, 2, 3, 4, 5, 0, time.UTC)},
 	}
-	broken := []string{"{}", "[]", "null", `{"trusts":null}`, `{"trusts":{}}`, "<html>"}
-	for n := range len(list) {
+	var got []oauth.Trust
+	err := readTrusts(strings.NewReader(list+"}"), func(t listedTrust) { got = append(got, t.trust()) })
+	if diff := cmp.Diff(want, got); err != nil || diff != "" {
+		t.Errorf("%v, -want +got:\n%s", err, diff)
+	}
+	broken := []string{
+		"{}", "[]", "null", `{"trusts":null}`, `{"trusts":{}}`, "<html>",
+		`{"trusts":[],"truncated":true}`, `{"links":{"next":"http://more"},"trusts":[]}`,
+	}
+	for n := range len(list) + 1 {
 		broken = append(broken, list[:n])
 	}
 	for _, answer := range broken {
-		if _, err := readTrusts(strings.NewReader(answer)); err == nil {
+		if readTrusts(strings.NewReader(answer), func(listedTrust) {}) == nil {
 			t.Errorf("%q was taken for a list", answer)
 		}
 	}

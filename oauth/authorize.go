@@ -4,18 +4,16 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 )
 
 const (
-	// trustMargin is how long a trust outlasts its access token. An expired trust
-	// cannot be deleted, yet its tokens may still validate, so the deletion needs
-	// room for an outage that is longer than those tokens live.
-	trustMargin = 24 * time.Hour
-	maxRoles    = 100
+	maxRoles = 100
 	// maxRoleBytes keeps a trust under Keystone's limit for a body, even if JSON
-	// spends six bytes on each. Over it Keystone hangs up, as in an outage.
+	// escapes every byte as six. Keystone answers a larger body by closing the
+	// connection, which would look like an outage.
 	maxRoleBytes = 16 << 10
+	// maxTrustTries is how many expiries a trust is tried with. Each is nearly sure to be free.
+	maxTrustTries = 4
 )
 
 // Authorize is step 3: a user grants some of their roles to the request token's
@@ -43,8 +41,9 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 	}
 	err = s.store.Approve(ctx, t, a, s.now())
 	if err != nil && !isOutage(err) {
-		// Another request won. After an outage the approval may stand, and if it
-		// does not, the announcement leads the worker to the trust.
+		// The request token was authorized or ended meanwhile, so this trust must go.
+		// After an outage the approval may have been stored, so the trust stays. If
+		// it was not, the worker finds the trust from its announcement.
 		_ = s.end(ctx, caller.token.ID, a.Delegation)
 	}
 	if errors.Is(err, ErrEnded) {
@@ -75,7 +74,6 @@ func (s *Service) draftApproval(ctx context.Context, caller Caller, t RequestTok
 	adminProject, err := s.learnAdminProject(ctx, caller.token, t.ProjectID)
 	a := Approval{
 		Delegation: Delegation{
-			ID:           newTokenID(t.ConsumerID),
 			ConsumerID:   t.ConsumerID,
 			UserID:       caller.UserID,
 			ProjectID:    t.ProjectID,
@@ -91,31 +89,42 @@ func (s *Service) draftApproval(ctx context.Context, caller Caller, t RequestTok
 	return a, err
 }
 
-// makeTrust announces the trust before Keystone makes it, so that a crash
-// between the two leaves a trace.
-func (s *Service) makeTrust(ctx context.Context, caller Caller, a *Approval) error {
-	if err := s.store.Announce(ctx, a.Delegation, s.now().Add(s.trustSettleTime())); err != nil {
-		return err
+// makeTrust gives the approval its id and its trust. Keystone refuses a second
+// trust of one user on one project that expires in the same second, even if the
+// first is deleted. So after a conflict it tries another second.
+func (s *Service) makeTrust(ctx context.Context, caller Caller, a *Approval) (err error) {
+	for range maxTrustTries {
+		d := a.Delegation
+		d.ID, d.TrustExpiresAt = newTokenID(d.ConsumerID), drawTrustExpiry(a.LatestEnd)
+		var trust Trust
+		if trust, err = s.tryTrust(ctx, caller, d); err == nil {
+			a.ID, a.TrustID, a.Roles = d.ID, trust.ID, trust.Roles
+		}
+		if !errors.Is(err, ErrTrustConflict) {
+			break
+		}
 	}
-	var until time.Time
-	if !a.LatestEnd.IsZero() {
-		until = a.LatestEnd.Add(trustMargin)
+	if hasKind(err, Forbidden) && (caller.token.field("token.domain").Exists() || caller.token.field("token.system").Exists()) {
+		return Refusal(Forbidden, "trust_refused",
+			"This Keystone lets no domain-scoped or system-scoped token authorize a consumer. Use an unscoped token, or one scoped to a project.")
+	}
+	return err
+}
+
+// tryTrust announces the trust before Keystone makes it, so that the trust can be
+// found if this replica dies before it has stored the trust's id.
+func (s *Service) tryTrust(ctx context.Context, caller Caller, d Delegation) (Trust, error) {
+	if err := s.scheduler.AnnounceTrust(ctx, d, s.now().Add(s.trustSettleTime())); err != nil {
+		return Trust{}, err
 	}
 	bounded, cancel := context.WithTimeout(ctx, s.opts.KeystoneTimeout)
 	defer cancel()
-	trust, err := s.keystone.CreateTrust(bounded, caller.token.ID, a.Delegation, until)
+	trust, err := s.keystone.CreateTrust(bounded, caller.token.ID, d, d.TrustExpiresAt)
 	if err != nil {
-		if !isOutage(err) || errors.Is(err, ErrNotSent) {
-			_ = s.store.Forget(ctx, a.Delegation) // failing that, the worker does
-		}
-		return err
+		s.cleanUpFailedTrust(ctx, caller, d, err)
 	}
-	a.TrustID, a.Roles = trust.ID, trust.Roles
-	return nil
+	return trust, err
 }
-
-// trustSettleTime is how long after its announcement a trust is either recorded or lost.
-func (s *Service) trustSettleTime() time.Duration { return s.opts.KeystoneTimeout + 5*time.Second }
 
 // learnAdminProject finds the is_admin_project of the project's own tokens. A
 // trust token lacks it, which clients read as true, and only the user's token

@@ -7,17 +7,6 @@ import (
 
 // Keystone is the identity service. An outage is an Error of kind Unavailable.
 type Keystone interface {
-	tokenService
-	trustService
-}
-
-// ValidateOptions are the options of GET /v3/auth/tokens.
-type ValidateOptions struct {
-	Catalog      bool
-	AllowExpired bool
-}
-
-type tokenService interface {
 	// ServiceUserID keeps working through an outage once it has worked.
 	ServiceUserID(ctx context.Context) (string, error)
 	// Validate asks about subject in caller's name. Its refusals are ErrBadCaller,
@@ -29,23 +18,11 @@ type tokenService interface {
 	RevokeAsService(ctx context.Context, subject Secret) error
 	// Rescope trades a user's token for one scoped to the project.
 	Rescope(ctx context.Context, user Secret, projectID string) (Token, error)
-}
 
-// Trust is a Keystone trust whose trustee is the service user.
-type Trust struct {
-	ID        string
-	TrustorID string
-	// DelegationID is the mark that CreateTrust leaves. Any trustor can forge it
-	// on their own trusts, so it finds a trust and proves nothing.
-	DelegationID string
-	// Roles is filled by CreateTrust only.
-	Roles []Role
-}
-
-type trustService interface {
-	// CreateTrust makes d's trust with the user's token. It lasts at least until
-	// the given time, or for ever if that is zero. After any error but an outage,
-	// and after an outage caused by ErrNotSent, no trust exists.
+	// CreateTrust makes d's trust with the user's token. It expires exactly at
+	// d.TrustExpiresAt. Without that it lasts at least until the given time, or for
+	// ever if that is zero too. The trust may exist after any error other than
+	// ErrTrustConflict and an outage caused by ErrNotSent.
 	CreateTrust(ctx context.Context, user Secret, d Delegation, until time.Time) (Trust, error)
 	// DeleteTrust returns nil once the trust is gone. It tries the caller's token,
 	// if there is one, and then a token of the trust itself.
@@ -54,4 +31,41 @@ type trustService interface {
 	Trusts(ctx context.Context) ([]Trust, error)
 	// Mint's refusals are ErrTrustGone and ErrTrustSuspended.
 	Mint(ctx context.Context, trustID string, catalog bool) (Token, error)
+}
+
+// TrustFinder is a Keystone's cheaper way to look for lost trusts. Without it, each
+// is looked for in Keystone.Trusts. Both methods return an error unless they have
+// seen the whole list.
+type TrustFinder interface {
+	// FindTrusts is Keystone.Trusts, but keeps only the wanted ones in memory.
+	FindTrusts(ctx context.Context, wanted func(Trust) bool) ([]Trust, error)
+	// FindUserTrusts looks only among the trusts that one user gave to the service
+	// user, with that user's token. It refuses only a token that may not list them.
+	FindUserTrusts(ctx context.Context, user Secret, userID string, wanted func(Trust) bool) ([]Trust, error)
+}
+
+// ErrTrustConflict says that a trust was not made because the user has, or once
+// had, another on the same project that expires in the same second. Keystone gives
+// the same answer if two spellings of a name mean one role.
+var ErrTrustConflict = Refusal(Conflict, "trust_refused",
+	"Keystone reports a conflict with an earlier trust. Try again. If that fails too, name the roles by id.")
+
+// ValidateOptions are the options of GET /v3/auth/tokens.
+type ValidateOptions struct {
+	Catalog      bool
+	AllowExpired bool
+}
+
+// Trust is a Keystone trust whose trustee is the service user.
+type Trust struct {
+	ID        string
+	TrustorID string
+	ProjectID string
+	// ExpiresAt is zero if it never expires.
+	ExpiresAt time.Time
+	// DelegationID is the mark that release 0.1.0 left on its trusts. Any trustor
+	// can forge it on their own trusts, so it finds a trust and proves nothing.
+	DelegationID string
+	// Roles is filled by CreateTrust only.
+	Roles []Role
 }

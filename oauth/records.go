@@ -44,7 +44,10 @@ type Delegation struct {
 	ProjectID  string
 	// TrustID is empty until Keystone has answered.
 	TrustID string
-	Roles   []Role
+	// TrustExpiresAt is the whole second at which the trust is to expire, by which
+	// it can be found. It is set only while TrustID is empty.
+	TrustExpiresAt time.Time
+	Roles          []Role
 	// AdminProject is the project's is_admin_project, or nil in a cloud without one.
 	AdminProject *bool
 	GrantedAt    time.Time
@@ -75,7 +78,7 @@ func (t AccessToken) expired(now time.Time) bool {
 type Debt struct {
 	Delegation
 	Since time.Time
-	// Searched says that a search for the unrecorded trust has found none.
+	// Searched says that the trust is lost, and that one search has not found it.
 	Searched bool
 }
 

@@ -20,6 +20,10 @@ type Options struct {
 	RateLimit               int
 	MaxPendingRequestTokens int
 	AdminProjectID          string
+	// ExpirySweep is the interval at which the trusts of expired delegations are
+	// deleted together. With 0, each is deleted as it expires. It needs a Store
+	// that is a Scheduler, and must be well under a day.
+	ExpirySweep time.Duration
 	// KeystoneTimeout is the longest that a call to Keystone takes.
 	KeystoneTimeout time.Duration
 	Policy          Policy
@@ -32,9 +36,10 @@ type Options struct {
 
 // Service applies the rules. Any number of them may share one Store.
 type Service struct {
-	store    Store
-	keystone Keystone
-	opts     Options
+	store     Store
+	scheduler Scheduler
+	keystone  Keystone
+	opts      Options
 
 	// ordinary holds the exact hashes of tokens that Keystone has shown not to be
 	// delegated. That never changes for a token.
@@ -54,6 +59,7 @@ func NewService(store Store, keystone Keystone, opts Options) *Service {
 	// lru.New fails only for a size below 1.
 	s.ordinary, _ = lru.New[[sha256.Size]byte, struct{}](rememberedTokens)
 	s.delegated, _ = lru.New[Fingerprint, string](rememberedTokens)
+	s.scheduler = schedulerOf(store, opts.Now)
 	return s
 }
 

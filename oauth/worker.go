@@ -3,40 +3,51 @@ package oauth
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
+	"sync"
 	"time"
+
+	"github.com/rs/zerolog"
 )
 
 const (
-	// agendaPoll is how soon the worker learns of work that another replica planned.
-	agendaPoll = 3 * time.Second
 	// debtLease is how long a claimed debt is hidden from the other replicas.
 	debtLease = 8 * time.Second
 	// debtsPerTurn keeps one shard's backlog from delaying the others.
 	debtsPerTurn = 8
-	maxRetryWait = time.Minute
+	// retryPause follows each retry that fails. A refused deletion takes up to
+	// three calls to Keystone, so retries cost it about one call a second.
+	retryPause = 3 * time.Second
 )
 
-// Run deletes the trusts of ended delegations until ctx ends. It makes one call
-// to Keystone at a time, so that no backlog can flood it, and shares the work
-// with all other replicas through the store.
+// Run deletes the trusts of ended delegations until ctx ends. It deletes one at a
+// time, so that no backlog can flood Keystone, and shares the work with all other
+// replicas through the store.
 func (s *Service) Run(ctx context.Context) {
-	var trusteeSaved time.Time
-	failing := false
+	var others sync.WaitGroup
+	defer others.Wait()
+	others.Go(func() { s.keepTrusteeSaved(ctx) })
+	// A search can take minutes, so it runs beside the deletions.
+	searches := make(chan []string)
+	others.Go(func() { s.searchWhenAsked(ctx, searches) })
+
+	w := worker{Service: s}
 	for ctx.Err() == nil {
-		if s.now().Sub(trusteeSaved) > time.Minute && s.saveTrustee(ctx) == nil {
-			trusteeSaved = s.now()
+		lost, busy := w.round(ctx)
+		if len(lost) > 0 {
+			select {
+			case searches <- lost:
+			default:
+			}
 		}
-		wait, err := s.workOnce(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			s.opts.Log.Warn().Err(err).Msg("owed trust deletions are held up, and will be tried again")
+		if busy {
+			continue
 		}
-		if failing = err != nil; failing {
-			wait = time.Second
-		}
+		// All replicas wake at the start of a second, so their sweeps fall together.
 		select {
 		case <-ctx.Done():
 		case <-s.wake:
-		case <-time.After(wait):
+		case <-time.After(time.Until(time.Now().Truncate(time.Second).Add(time.Second))):
 		}
 	}
 }
@@ -48,115 +59,158 @@ func (s *Service) wakeWorker() {
 	}
 }
 
-// workOnce gives each shard with due work one turn, and says how long to rest.
-func (s *Service) workOnce(ctx context.Context) (time.Duration, error) {
-	shards, next, err := s.store.Agenda(ctx, s.now())
-	if err != nil {
-		return 0, err
-	}
-	if len(shards) == 0 {
-		if next.IsZero() {
-			return agendaPoll, nil
-		}
-		return min(agendaPoll, next.Sub(s.now())), nil
-	}
-	// One debt that cannot be paid, or read, must not hold up the other shards.
-	var search trustSearch
-	var failed error
-	for _, shard := range shards {
-		if err := s.takeTurn(ctx, shard, &search); err != nil {
-			failed = err
-		}
-	}
-	return 0, failed
+// worker is what Run remembers from one round to the next.
+type worker struct {
+	*Service
+	nextRetry time.Time
+	// heldUp says that the last round met an outage, which is logged only once.
+	heldUp bool
 }
 
-func (s *Service) takeTurn(ctx context.Context, shard string, search *trustSearch) error {
+// round gives a turn to each shard with work that was never tried. Only if there
+// is none does it make a retry. It returns the shards in which a search is due,
+// and whether the next round should follow at once.
+func (w *worker) round(ctx context.Context) (lost []string, busy bool) {
+	work, failed := w.scheduler.DueWork(ctx, w.now(), w.lastSweep())
+	// Replicas that went in the same order would all wait for the same slow shard.
+	rand.Shuffle(len(work.FirstTries), func(i, j int) {
+		work.FirstTries[i], work.FirstTries[j] = work.FirstTries[j], work.FirstTries[i]
+	})
+	for _, shard := range work.FirstTries {
+		tried, err := w.takeTurn(ctx, shard)
+		busy, failed = busy || tried, errors.Join(failed, err)
+		if errors.Is(err, errKeystoneFailed) {
+			busy = false
+			break
+		}
+	}
+	if !busy && !errors.Is(failed, errKeystoneFailed) && len(work.Retries) > 0 && !w.now().Before(w.nextRetry) {
+		var err error
+		busy, err = w.retry(ctx, work.Retries[rand.N(len(work.Retries))]) //nolint:gosec // no secret
+		failed = errors.Join(failed, err)
+	}
+	if failed != nil && !w.heldUp && ctx.Err() == nil {
+		w.opts.Log.Warn().Err(failed).Msg("owed trust deletions are held up, and will be tried again")
+	}
+	w.heldUp = failed != nil
+	return work.Searches, busy
+}
+
+// lastSweep is the time up to which the trusts of expired delegations are deleted.
+// It depends on the clock alone, so that all replicas agree on it.
+func (s *Service) lastSweep() time.Time { return s.now().Truncate(s.opts.ExpirySweep) }
+
+// errKeystoneFailed ends a round, whereas a failure of the store ends only one shard's turn.
+var errKeystoneFailed = errors.New("a deletion got no answer from Keystone")
+
+// takeTurn makes the first try of a few debts, and reports whether there were any.
+func (w *worker) takeTurn(ctx context.Context, shard string) (tried bool, _ error) {
 	for range debtsPerTurn {
-		now := s.now()
-		debt, err := s.store.ClaimDebt(ctx, shard, now, now.Add(debtLease))
+		debt, err := w.scheduler.ClaimFirstTry(ctx, shard, w.now(), w.lastSweep(), w.now().Add(debtLease))
 		if err != nil || debt == nil {
-			return err
+			return tried, err
 		}
-		if debt.TrustID == "" {
-			err = s.payUnrecorded(ctx, *debt, search)
-		} else {
-			err = s.pay(ctx, "", debt.Delegation)
+		tried = true
+		if err := w.firstTry(ctx, *debt); err != nil {
+			return tried, err
 		}
-		if err == nil {
-			continue
-		}
-		// A trust on which Keystone fails, or which it refuses as for a disabled user,
-		// is tried less often as its debt ages. Otherwise it would stay first in line.
-		wait := time.Second
-		if !errors.Is(err, ErrNotSent) {
-			wait = min(max(now.Sub(debt.Since)/10, wait), maxRetryWait)
-			s.opts.Log.Warn().Err(err).Str("trust_id", debt.TrustID).Str("user_id", debt.UserID).Str("project_id", debt.ProjectID).
-				Time("owed_since", debt.Since).Msg("Keystone did not delete a trust, which stays owed")
-		}
-		if postponeErr := s.store.Postpone(ctx, *debt, s.now().Add(wait)); postponeErr != nil || isOutage(err) {
-			return errors.Join(err, postponeErr)
-		}
+	}
+	return tried, nil
+}
+
+// firstTry returns an error only for an outage.
+func (w *worker) firstTry(ctx context.Context, debt Debt) error {
+	if debt.TrustID == "" {
+		// Its consumer may have been deleted while Keystone was still making the trust.
+		return w.scheduler.SearchAt(ctx, debt, debt.GrantedAt.Add(w.trustSettleTime()))
+	}
+	err := w.deleteTrust(ctx, "", debt.Delegation)
+	switch {
+	case err == nil:
+		return w.forgetPaid(ctx, debt)
+	case errors.Is(err, ErrNotSent):
+		// Keystone never saw it, so it still waits for its first try.
+		return errors.Join(errKeystoneFailed, err, w.store.Postpone(ctx, debt, w.now().Add(time.Second)))
+	}
+	logNotDeleted(w.opts.Log.Warn(), debt, err)
+	if isOutage(err) {
+		return errors.Join(errKeystoneFailed, err, w.retryLater(ctx, debt))
+	}
+	return w.retryLater(ctx, debt)
+}
+
+// retry makes one retry, and reports whether it succeeded. Then the next needs no pause.
+func (w *worker) retry(ctx context.Context, shard string) (paid bool, _ error) {
+	debt, err := w.scheduler.ClaimRetry(ctx, shard, w.now(), w.now().Add(debtLease))
+	if err != nil || debt == nil {
+		return false, err
+	}
+	if err = w.deleteTrust(ctx, "", debt.Delegation); err != nil {
+		logNotDeleted(w.opts.Log.Debug(), *debt, err)
+		err = w.retryLater(ctx, *debt)
+	} else if err = w.forgetPaid(ctx, *debt); err == nil {
+		return true, nil
+	}
+	w.nextRetry = w.now().Add(retryPause)
+	return false, err
+}
+
+func (w *worker) retryLater(ctx context.Context, debt Debt) error {
+	return w.scheduler.RetryAt(ctx, debt, w.now().Add(backOff(w.now().Sub(debt.Since))))
+}
+
+// forgetPaid removes the records of a deleted trust. Some are on other masters of a
+// Cluster. If one of those is down, the debt backs off like any other that failed.
+func (w *worker) forgetPaid(ctx context.Context, debt Debt) error {
+	if err := w.store.Forget(ctx, debt.Delegation); err != nil {
+		return errors.Join(err, w.retryLater(ctx, debt))
 	}
 	return nil
 }
 
-// pay deletes a trust, and only then its records.
-func (s *Service) pay(ctx context.Context, caller Secret, d Delegation) error {
+func logNotDeleted(event *zerolog.Event, debt Debt, err error) {
+	event.Err(err).Str("trust_id", debt.TrustID).Str("user_id", debt.UserID).Str("project_id", debt.ProjectID).
+		Time("owed_since", debt.Since).Msg("Keystone did not delete a trust, which stays owed")
+}
+
+func (s *Service) deleteTrust(ctx context.Context, caller Secret, d Delegation) error {
 	if err := s.keystone.DeleteTrust(ctx, caller, d.TrustID); err != nil {
 		return err
 	}
 	s.opts.Log.Info().Str("trust_id", d.TrustID).Str("access_token_id", d.ID).Msg("trust deleted")
-	return s.store.Forget(ctx, d)
+	return nil
 }
 
-// payNow is pay within a request, where a failure is the worker's to mend.
+// payNow deletes a debt's trust within a request, and then its records. After a
+// failure the worker finishes the job.
 func (s *Service) payNow(ctx context.Context, caller Secret, d Delegation) {
-	if err := s.pay(ctx, caller, d); err != nil {
+	err := s.deleteTrust(ctx, caller, d)
+	if err == nil {
+		// The store has its own deadline, and is not to blame if Keystone used up ours.
+		err = s.store.Forget(context.WithoutCancel(ctx), d)
+	}
+	if err != nil {
 		s.opts.Log.Info().Err(err).Str("trust_id", d.TrustID).Msg("a trust's deletion is left to the background")
 		s.wakeWorker()
 	}
 }
 
-// trustSearch is one listing of the service user's trusts, shared by a round's debts
-// for so short a time that a debt's two searches never see the same moment.
-type trustSearch struct {
-	trusts []Trust
-	err    error
-	stale  time.Time
-}
-
-// payUnrecorded deals with a trust that was announced and never recorded, and so
-// may not exist. It takes two searches, some time apart, to give up on it: a
-// Keystone that hung may carry out the old request beside the first search.
-func (s *Service) payUnrecorded(ctx context.Context, debt Debt, search *trustSearch) error {
-	if now := s.now(); !now.Before(search.stale) {
-		search.trusts, search.err = s.keystone.Trusts(ctx)
-		search.stale = now.Add(s.trustSettleTime() / 2)
-	}
-	if search.err != nil {
-		return search.err
-	}
-	for _, trust := range search.trusts {
-		if trust.DelegationID == debt.ID && trust.TrustorID == debt.UserID {
-			if err := s.keystone.DeleteTrust(ctx, "", trust.ID); err != nil {
-				return err
-			}
-			s.opts.Log.Info().Str("trust_id", trust.ID).Msg("unrecorded trust deleted")
-			debt.TrustID = trust.ID
+// keepTrusteeSaved stores the service user's id, for a replica that cannot log in.
+func (s *Service) keepTrusteeSaved(ctx context.Context) {
+	for wait := time.Duration(0); sleep(ctx, wait); {
+		id, err := s.keystone.ServiceUserID(ctx)
+		if wait = time.Minute; err != nil || s.store.SetTrustee(ctx, id) != nil {
+			wait = time.Second
 		}
 	}
-	if debt.Searched || debt.TrustID != "" {
-		return s.store.Forget(ctx, debt.Delegation)
-	}
-	debt.Searched = true
-	return s.store.Postpone(ctx, debt, s.now().Add(s.trustSettleTime()))
 }
 
-func (s *Service) saveTrustee(ctx context.Context) error {
-	id, err := s.keystone.ServiceUserID(ctx)
-	if err != nil {
-		return err
+// sleep reports false if ctx ended first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
 	}
-	return s.store.SetTrustee(ctx, id)
 }

@@ -1,7 +1,8 @@
 #!lua flags=no-writes
--- Returns the time of a shard's next work, or nil.
--- Keys: agenda, ends.
-local retry = redis.call('ZRANGE', KEYS[1] .. 'agenda', '0', '0', 'WITHSCORES')[2]
-local ending = redis.call('ZRANGE', KEYS[1] .. 'ends', '0', '0', 'WITHSCORES')[2]
-if retry and ending then return math.min(retry, ending) end
-return tonumber(retry or ending or '')
+-- Returns the earliest time in each of a shard's queues, or 0 for an empty one.
+-- Keys: agenda, retries, searches.
+local times = {}
+for i, name in ipairs({ 'agenda', 'retries', 'searches' }) do
+  times[i] = tonumber(redis.call('ZRANGE', KEYS[1] .. name, '0', '0', 'WITHSCORES')[2] or 0)
+end
+return times

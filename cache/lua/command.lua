@@ -1,5 +1,4 @@
 #!lua
--- Runs one command on one key. Unlike a bare read, it fails on a Redis that is
--- full or read-only, whose records may be stale.
+-- Runs one command on one key. It fails on a Redis that is full or read-only.
 -- KEYS: the key. ARGV: the command, and its arguments after the key.
 return redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))

@@ -1,4 +1,4 @@
-#!lua
+#!lua flags=allow-oom
 -- Reads consumer, access token, request token and approval at one instant. The
 -- tokens of a deleted consumer are left out. Either id may be empty.
 -- Keys: c:<consumer>, a:<token>, r:<token>, v:<token>. ARGV: consumer id, token id.

@@ -1,4 +1,4 @@
-#!lua
+#!lua flags=allow-oom
 -- Ends a request token that has no approval.
 -- Keys: v:<request>. ARGV: request token id, consumer id.
 --include with_requests

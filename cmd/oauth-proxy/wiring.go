@@ -84,6 +84,7 @@ func serviceOptions(cfg config.Config, log zerolog.Logger) oauth.Options {
 		RateLimit:               cfg.OAuth.RateLimit,
 		MaxPendingRequestTokens: cfg.OAuth.MaxPendingRequestTokens,
 		AdminProjectID:          cfg.Keystone.AdminProjectID,
+		ExpirySweep:             cfg.OAuth.ExpirySweep,
 		KeystoneTimeout:         cfg.Keystone.Timeout,
 		Policy: oauth.Policy{
 			AdminRoles:       cfg.Policy.AdminRoles,

@@ -58,3 +58,26 @@ func TestATrustIsSuspendedWhileItsUserLacksTheRole(t *testing.T) {
 		is(t, errOf(r.ValidateAsService(r.ctx, token.ID, plain)), nil)
 	})
 }
+
+func TestATrustIsFoundByItsExpiryWhichServesOnlyOnce(t *testing.T) {
+	onEach(t, keystones, func(t *testing.T, r *keystoneRig) {
+		u, finder := r.addUser(), r.identity.(oauth.TrustFinder)
+		all := func(oauth.Trust) bool { return true }
+		for _, expiry := range []time.Time{time.Now().Add(time.Hour).UTC().Truncate(time.Second), time.Date(2989, 12, 31, 1, 2, 3, 0, time.UTC)} {
+			d := oauth.Delegation{UserID: u.ID, ProjectID: u.ProjectID, Roles: []oauth.Role{{Name: "member"}}, TrustExpiresAt: expiry}
+			made := must(r.CreateTrust(r.ctx, u.Token, d, expiry))(t)
+			want := []oauth.Trust{{ID: made.ID, TrustorID: u.ID, ProjectID: u.ProjectID, ExpiresAt: expiry}}
+			same(t, must(finder.FindUserTrusts(r.ctx, u.Token, u.ID, all))(t), want)
+			same(t, must(finder.FindTrusts(r.ctx, all))(t), want)
+			is(t, errOf(r.CreateTrust(r.ctx, u.Token, d, expiry)), oauth.ErrTrustConflict)
+			is(t, r.DeleteTrust(r.ctx, "", made.ID), nil)
+			is(t, errOf(r.CreateTrust(r.ctx, u.Token, d, expiry)), oauth.ErrTrustConflict)
+
+			// One role by name and by id.
+			d.Roles, d.TrustExpiresAt = append(d.Roles, oauth.Role{ID: made.Roles[0].ID}), expiry.Add(time.Second)
+			twice := must(r.CreateTrust(r.ctx, u.Token, d, d.TrustExpiresAt))(t)
+			same(t, len(must(finder.FindTrusts(r.ctx, all))(t)), 1)
+			is(t, r.DeleteTrust(r.ctx, "", twice.ID), nil)
+		}
+	})
+}
