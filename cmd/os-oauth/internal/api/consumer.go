@@ -1,0 +1,96 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/gophercloud/gophercloud/v2"
+)
+
+// Consumer is an application that people can give grants to.
+type Consumer struct {
+	ID          string   `json:"id"`
+	Description *string  `json:"description"`
+	Settings    Settings `json:"settings"`
+}
+
+// Settings are the limits on a consumer. An empty list allows anything.
+type Settings struct {
+	Enabled   bool     `json:"enabled"`
+	Callbacks []string `json:"callbacks"`
+	Roles     []string `json:"roles"`
+	Lifetime  Lifetime `json:"access_token_ttl"`
+}
+
+// Lifetime is the seconds that a new access token lasts. Nil is the cloud's default, and 0 never expires.
+type Lifetime = *int64
+
+// Change holds the settings to change. A nil field stays as it is.
+type Change struct {
+	Enabled   *bool     `json:"enabled,omitzero"`
+	Callbacks []string  `json:"callbacks,omitzero"`
+	Roles     []string  `json:"roles,omitzero"`
+	Lifetime  *Lifetime `json:"access_token_ttl,omitzero"`
+}
+
+// Rotation is a consumer's new secret, which is there to be shown.
+type Rotation struct {
+	ID                      string     `json:"id"`
+	Secret                  string     `json:"secret"`
+	PreviousSecretExpiresAt *time.Time `json:"previous_secret_expires_at"`
+}
+
+type settingsEnvelope[T Settings | Change] struct {
+	Settings T `json:"settings"`
+}
+
+func (s *Session) consumerURL(id string, rest ...string) string {
+	return s.client.url(append([]string{"OS-OAUTH1", "consumers", id}, rest...)...)
+}
+
+// Consumer returns a consumer with its settings.
+func (s *Session) Consumer(ctx context.Context, id string) (Consumer, error) {
+	var consumer struct {
+		Consumer Consumer `json:"consumer"`
+	}
+	if err := s.get(ctx, s.consumerURL(id), &consumer); err != nil {
+		return Consumer{}, err
+	}
+	var settings settingsEnvelope[Settings]
+	err := s.get(ctx, s.consumerURL(id, "settings"), &settings)
+	consumer.Consumer.Settings = settings.Settings
+	return consumer.Consumer, err
+}
+
+// ChangeSettings applies the change, and returns the consumer as it is afterwards.
+func (s *Session) ChangeSettings(ctx context.Context, id string, change Change) (Consumer, error) {
+	consumer, err := s.Consumer(ctx, id)
+	if err != nil {
+		return Consumer{}, err
+	}
+	var answer settingsEnvelope[Settings]
+	options := gophercloud.RequestOpts{JSONBody: settingsEnvelope[Change]{change}, JSONResponse: &answer}
+	err = s.call(ctx, http.MethodPatch, s.consumerURL(id, "settings"), options, http.StatusOK)
+	consumer.Settings = answer.Settings
+	return consumer, err
+}
+
+// RotateSecret gives the consumer a new secret. The old one works for the overlap, in seconds.
+func (s *Session) RotateSecret(ctx context.Context, id string, overlap int64) (Rotation, error) {
+	var answer struct {
+		Consumer                Rotation   `json:"consumer"`
+		PreviousSecretExpiresAt *time.Time `json:"previous_secret_expires_at"`
+	}
+	options := gophercloud.RequestOpts{JSONBody: map[string]int64{"overlap": overlap}, JSONResponse: &answer}
+	if err := s.call(ctx, http.MethodPost, s.consumerURL(id, "secret"), options, http.StatusCreated); err != nil {
+		return Rotation{}, err
+	}
+	if answer.Consumer.Secret == "" {
+		return Rotation{}, errors.New("the answer holds no secret")
+	}
+	answer.Consumer.PreviousSecretExpiresAt = cmp.Or(answer.Consumer.PreviousSecretExpiresAt, answer.PreviousSecretExpiresAt)
+	return answer.Consumer, nil
+}

@@ -1,0 +1,179 @@
+package clouds
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/yamledit"
+)
+
+// settings are the values of an entry and of its auth section, by key.
+type settings map[string]string
+
+// olderNames maps the spellings that the tools still take to today's.
+var olderNames = map[string]string{
+	"tenant_id": "project_id", "tenant_name": "project_name", "auth_token": "token", "auth_plugin": "auth_type", "cloud": "profile",
+}
+
+// groups are the settings that the environment can give. Those of one group
+// come from one place: OS_PROJECT_NAME must not join an entry's system_scope.
+var groups = [][]string{
+	{"auth_url"}, {"region_name"}, {"user_id", "username"}, {"user_domain_id", "user_domain_name"},
+	{"password", "token", "application_credential_secret", "access_secret"}, {"passcode"},
+	{"application_credential_id", "application_credential_name"}, {"consumer_key", "consumer_secret", "access_key"},
+	{"project_id", "project_name", "domain_id", "domain_name", "system_scope", "trust_id"},
+	{"project_domain_id", "project_domain_name"}, {"default_domain", "default_domain_id", "default_domain_name"},
+	{"cert", "key"},
+}
+
+var errNoCloud = errors.New("no cloud is named: give --os-cloud, or set OS_AUTH_URL and your credentials as for the openstack command")
+
+// Load returns the entry of that name. The environment fills in what the entry
+// leaves out, and OS_CACERT wins over it. Without a name, Load returns what the
+// environment says, or else the only entry that there is. authURL stands in for OS_AUTH_URL.
+func (s Search) Load(name, authURL string) (Cloud, error) {
+	environment := s.environment()
+	environment["auth_url"] = cmp.Or(authURL, environment["auth_url"])
+	if name == "" && environment["auth_url"] != "" {
+		return s.cloud(environment), nil
+	}
+	public, secure, err := s.readBoth()
+	if err != nil {
+		return Cloud{}, err
+	}
+	if all := names(public, secure); name == "" && len(all) == 1 {
+		name = all[0]
+	} else if name == "" {
+		return Cloud{}, errNoCloud
+	}
+	v, err := s.entry(name, public, secure)
+	if err != nil {
+		return Cloud{}, err
+	}
+	if v == nil {
+		return Cloud{}, notFound(name, public, secure)
+	}
+	v.fillFrom(environment)
+	return s.cloud(v), nil
+}
+
+// Environment returns what the OS_* variables say.
+func (s Search) Environment() Cloud { return s.cloud(s.environment()) }
+
+// Names lists the entries, for completion.
+func (s Search) Names() ([]string, error) {
+	public, secure, err := s.readBoth()
+	if err != nil {
+		return nil, err
+	}
+	return names(public, secure), nil
+}
+
+func (s Search) readBoth() (public, secure *file, err error) {
+	if public, err = s.read(cloudsKind); err != nil {
+		return nil, nil, err
+	}
+	secure, err = s.read(secureKind)
+	return public, secure, err
+}
+
+func names(files ...*file) (all []string) {
+	for _, f := range files {
+		if entries := f.Get("clouds"); yamledit.IsMapping(entries) {
+			for pair := range slices.Chunk(entries.Content, 2) {
+				all = append(all, pair[0].Value)
+			}
+		}
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+func notFound(name string, public, secure *file) error {
+	if public.denied != nil {
+		return fmt.Errorf("cloud %q was not found: %w", name, public.denied)
+	}
+	if !public.exists {
+		return fmt.Errorf("cloud %q was not found: there is no clouds.yaml", name)
+	}
+	return fmt.Errorf("cloud %q is not in %s, which has: %s", name, public.path, cmp.Or(strings.Join(names(public, secure), ", "), "no entry"))
+}
+
+// entry merges an entry's profile and its parts in both files. It is nil if neither file has the name.
+func (s Search) entry(name string, public, secure *file) (settings, error) {
+	if public.Get("clouds", name) == nil && secure.Get("clouds", name) == nil {
+		return nil, nil
+	}
+	own := settings{}
+	for _, f := range []*file{public, secure} {
+		if err := own.add(f, "clouds", name); err != nil {
+			return nil, err
+		}
+	}
+	if own["profile"] == "" {
+		return own, nil
+	}
+	profiles, err := s.read(profileKind)
+	if err != nil {
+		return nil, err
+	}
+	all := settings{}
+	err = all.add(profiles, "public-clouds", own["profile"])
+	maps.Copy(all, own)
+	return all, err
+}
+
+// add takes the values of the entry at that path, over those that it has.
+func (v settings) add(f *file, section, name string) error {
+	for _, mapping := range []*yaml.Node{f.Get(section, name), f.Get(section, name, "auth")} {
+		if yamledit.IsNull(mapping) {
+			continue
+		}
+		if !yamledit.IsMapping(mapping) {
+			return fmt.Errorf("cannot read %s: line %d: expected keys with values in the entry %q", f.path, mapping.Line, name)
+		}
+		for pair := range slices.Chunk(mapping.Content, 2) {
+			if key := strings.ReplaceAll(pair[0].Value, "-", "_"); pair[1].Kind == yaml.ScalarNode && !yamledit.IsNull(pair[1]) {
+				v[cmp.Or(olderNames[key], key)] = pair[1].Value
+			}
+		}
+	}
+	return nil
+}
+
+func (s Search) environment() settings {
+	v := settings{}
+	for _, key := range append(slices.Concat(groups...), "auth_type", "cacert", "insecure") {
+		v[key] = s.Getenv("OS_" + strings.ToUpper(key))
+	}
+	for older, key := range olderNames {
+		v[key] = cmp.Or(v[key], s.Getenv("OS_"+strings.ToUpper(older)))
+	}
+	return v
+}
+
+func (v settings) fillFrom(environment settings) {
+	if !v.hasAny("auth_type", "username", "user_id", "token", "application_credential_secret", "access_key") {
+		v["auth_type"] = environment["auth_type"]
+	}
+	for _, group := range groups {
+		if !v.hasAny(group...) {
+			for _, key := range group {
+				v[key] = environment[key]
+			}
+		}
+	}
+	v["cacert"] = cmp.Or(environment["cacert"], v["cacert"])
+}
+
+func (v settings) hasAny(keys ...string) bool {
+	return slices.ContainsFunc(keys, func(key string) bool { return v[key] != "" })
+}
+
+func (v settings) ref(thing string) Ref { return Ref{ID: v[thing+"_id"], Name: v[thing+"_name"]} }
