@@ -7,6 +7,7 @@
 set -euo pipefail
 
 readonly golangci_lint=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+readonly apidiff=golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 readonly helm=helm.sh/helm/v4/cmd/helm@v4.3.2
 
 readonly keystone_packages=(python3-keystone uwsgi-core uwsgi-plugin-python3 python3-pymysql python3-memcache)
@@ -104,6 +105,11 @@ inspect() {
 	browser) program chromium chromium ;;
 	bench) server nginx nginx usr/sbin/nginx ;;
 	image) program buildah buildah ;;
+	compat)
+		program git git
+		server redis-server redis-tools usr/bin/redis-check-rdb
+		go_tool "$apidiff"
+		;;
 	helm) go_tool "$helm" ;;
 	lint)
 		program shellcheck shellcheck

@@ -21,20 +21,26 @@ type Proxy struct {
 // are empty. It waits for the listeners and not for /readyz, so that a proxy
 // can be started during an outage.
 func (s *Sandbox) StartProxy(ctx context.Context, c config.Config) (*Proxy, error) {
-	return s.startProxy(ctx, Binary, c)
+	path, err := Binary(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return s.StartProxyBinary(ctx, path, c)
 }
 
 // StartReleasedProxy is StartProxy with ReleasedBinary. That refuses settings
 // that came after it, so leave those at their defaults, which are not written.
 func (s *Sandbox) StartReleasedProxy(ctx context.Context, c config.Config) (*Proxy, error) {
-	return s.startProxy(ctx, ReleasedBinary, c)
-}
-
-func (s *Sandbox) startProxy(ctx context.Context, build func(context.Context) (string, error), c config.Config) (*Proxy, error) {
-	path, err := build(ctx)
+	path, err := ReleasedBinary(ctx)
 	if err != nil {
 		return nil, err
 	}
+	return s.StartProxyBinary(ctx, path, c)
+}
+
+// StartProxyBinary is StartProxy with the binary at path.
+func (s *Sandbox) StartProxyBinary(ctx context.Context, path string, c config.Config) (*Proxy, error) {
+	var err error
 	for _, listener := range []*string{&c.Listen, &c.AdminListen} {
 		if *listener == "" {
 			if *listener, err = FreeAddress(); err != nil {
