@@ -57,7 +57,7 @@ test: ## Run the unit and end-to-end tests with the race detector
 lint: ## Run golangci-lint on every module and shellcheck on every script
 	@$(INSTALL) lint
 	@set -e; for module in $(MODULES); do \
-		(cd $$module; echo "golangci-lint run in $$module"; golangci-lint run --allow-parallel-runners --config "$(CURDIR)/.golangci.yml" ./...); \
+		(cd $$module; echo "golangci-lint run in $$module"; golangci-lint run --allow-parallel-runners --build-tags e2e,matrix --config "$(CURDIR)/.golangci.yml" ./...); \
 	done
 	shellcheck $(SCRIPTS)
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"sync"
 	"testing"
@@ -18,7 +19,10 @@ var sharedBox *sandbox.Sandbox
 // Main runs the tests, stops the shared cloud and exits.
 func Main(m *testing.M) {
 	var err error
-	if sharedBox, err = sandbox.New(); err != nil {
+	if sharedBox, err = sandbox.New(); err == nil {
+		err = trustKeystone()
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -28,6 +32,14 @@ func Main(m *testing.M) {
 		code = 1
 	}
 	os.Exit(code)
+}
+
+// trustKeystone lets a test's own relays and clients reach a Keystone with TLS.
+func trustKeystone() (err error) {
+	if sandbox.KeystoneServer(os.Getenv(sandbox.ServerVariable)) == sandbox.ApacheTLS {
+		http.DefaultTransport.(*http.Transport).TLSClientConfig, err = sandbox.KeystoneTLS()
+	}
+	return err
 }
 
 // reused names the file of a Keystone from `make keystone`, or is empty.

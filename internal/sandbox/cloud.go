@@ -25,9 +25,11 @@ func (s *Sandbox) StartCloud(ctx context.Context, k *Keystone, changes ...func(*
 		return nil, err
 	}
 	c := ProxyConfig(k.URL, cloud.Service, cloud.Redis.URL())
-	c.Keystone.TLS.CAFile = k.CAFile()
 	for _, change := range changes {
 		change(&c)
+	}
+	if c.Keystone.URL == k.URL && c.Keystone.TLS.CAFile == "" {
+		c.Keystone.TLS.CAFile = k.CAFile()
 	}
 	if cloud.Proxy, err = s.StartProxy(ctx, c); err != nil {
 		return nil, err
