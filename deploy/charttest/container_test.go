@@ -25,7 +25,7 @@ type container struct {
 
 func prepare(t *testing.T, r release, component string) container {
 	t.Helper()
-	pod := r.pods()[component].Spec
+	annotations, pod := r.pods()[component].Annotations, r.pods()[component].Spec
 	if len(pod.Containers) != 1 {
 		t.Fatalf("the pod %s has %d containers", component, len(pod.Containers))
 	}
@@ -40,7 +40,7 @@ func prepare(t *testing.T, r release, component string) container {
 		harness.Check(t, os.MkdirAll(move(mount.MountPath), 0o700))
 		// A mount without a volume is a StatefulSet's claim, which starts empty.
 		if i := slices.IndexFunc(pod.Volumes, func(v corev1.Volume) bool { return v.Name == mount.Name }); i >= 0 {
-			for path, text := range filesOf(t, r, pod.Volumes[i], move) {
+			for path, text := range filesOf(t, r, pod.Volumes[i], annotations, move) {
 				harness.Check(t, os.WriteFile(filepath.Join(move(mount.MountPath), path), []byte(text), 0o400))
 			}
 		}
@@ -63,12 +63,13 @@ func prepare(t *testing.T, r release, component string) container {
 	return c
 }
 
-func filesOf(t *testing.T, r release, volume corev1.Volume, move func(string) string) map[string]string {
+func filesOf(t *testing.T, r release, volume corev1.Volume, annotations map[string]string, move func(string) string) map[string]string {
 	t.Helper()
 	files := map[string]string{}
-	if volume.ConfigMap != nil {
-		for key, text := range get[*corev1.ConfigMap](t, r, volume.ConfigMap.Name).Data {
-			files[key] = move(text)
+	if volume.DownwardAPI != nil {
+		for _, item := range volume.DownwardAPI.Items {
+			key := strings.TrimSuffix(strings.TrimPrefix(item.FieldRef.FieldPath, "metadata.annotations['"), "']")
+			files[item.Path] = move(annotations[key])
 		}
 		return files
 	}

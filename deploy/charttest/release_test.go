@@ -124,10 +124,19 @@ func get[T metav1.Object](t *testing.T, r release, name string) T {
 	return object
 }
 
+// upgradeCheck is the key of the upgrade check in pods. Its component is "check", like that of "helm test".
+const upgradeCheck = "upgrade check"
+
 // pods returns every pod that the release would run, by its component.
 func (r release) pods() map[string]corev1.PodTemplateSpec {
 	pods := map[string]corev1.PodTemplateSpec{}
-	add := func(p corev1.PodTemplateSpec) { pods[p.Labels["app.kubernetes.io/component"]] = p }
+	add := func(p corev1.PodTemplateSpec) {
+		if p.Annotations["helm.sh/hook"] == "pre-upgrade" {
+			pods[upgradeCheck] = p
+		} else {
+			pods[p.Labels["app.kubernetes.io/component"]] = p
+		}
+	}
 	for _, object := range r {
 		switch o := object.(type) {
 		case *appsv1.Deployment:

@@ -5,6 +5,7 @@ package charttest
 import (
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -36,9 +37,9 @@ func TestTheChartPassesStrictLint(t *testing.T) {
 	})
 }
 
-func TestTwoRendersAreIdentical(t *testing.T) {
+func TestAnUpgradeWithTheSameValuesChangesNothing(t *testing.T) {
 	eachValuesFile(t, func(t *testing.T, values string) {
-		first, second := harness.Must(template(t, values))(t), harness.Must(template(t, values, "--is-upgrade"))(t)
+		first, second := harness.Must(template(t, values, "--no-hooks"))(t), harness.Must(template(t, values, "--no-hooks", "--is-upgrade"))(t)
 		harness.Equal(t, "the second render", string(second), string(first))
 	})
 }
@@ -47,7 +48,7 @@ func TestEveryPodIsRestrictedReadOnlyAndWithoutAToken(t *testing.T) {
 	evaluator := harness.Must(policy.NewEvaluator(policy.DefaultChecks(), nil))(t)
 	restricted := api.LevelVersion{Level: api.LevelRestricted, Version: api.LatestVersion()}
 	eachValuesFile(t, func(t *testing.T, values string) {
-		for component, pod := range render(t, values).pods() {
+		for component, pod := range render(t, values, "--is-upgrade").pods() {
 			if result := policy.AggregateCheckResults(evaluator.EvaluatePod(restricted, &pod.ObjectMeta, &pod.Spec)); !result.Allowed {
 				t.Errorf("%s: %s", component, result.ForbiddenDetail())
 			}
@@ -92,7 +93,7 @@ func TestNothingOptionalIsInstalledByDefault(t *testing.T) {
 		kinds = append(kinds, fmt.Sprintf("%T", object))
 	}
 	slices.Sort(kinds)
-	harness.Equal(t, "kinds", kinds, []string{"*v1.ConfigMap", "*v1.Deployment", "*v1.Pod", "*v1.PodDisruptionBudget", "*v1.Service"})
+	harness.Equal(t, "kinds", kinds, []string{"*v1.Deployment", "*v1.Pod", "*v1.PodDisruptionBudget", "*v1.Service"})
 }
 
 func TestTheGracePeriodOutlastsTheDrain(t *testing.T) {
@@ -108,10 +109,10 @@ func TestTheGracePeriodOutlastsTheDrain(t *testing.T) {
 }
 
 func TestPodsRollWhenASettingOrASecretChangesAndNotOtherwise(t *testing.T) {
-	before := render(t, trial).pods()["proxy"].Annotations
+	before := render(t, trial).pods()["proxy"]
 	for change, rolls := range map[string]bool{"config.log.level=debug": true, "config.keystone.password=other": true, "replicaCount=3": false} {
-		after := render(t, trial, "--set="+change).pods()["proxy"].Annotations
-		harness.Equal(t, "a roll after "+change, !maps.Equal(before, after), rolls)
+		after := render(t, trial, "--set="+change).pods()["proxy"]
+		harness.Equal(t, "a roll after "+change, !reflect.DeepEqual(before, after), rolls)
 	}
 }
 
@@ -180,4 +181,31 @@ func TestTheLongestReleaseNameGivesValidNames(t *testing.T) {
 		}
 		seen[id] = true
 	}
+}
+
+func TestGOMEMLIMITLeavesAFifthOfTheMemoryLimitFree(t *testing.T) {
+	for values, want := range map[string][]string{
+		`{}`:                                          {"419430KiB"},
+		`resources: {limits: {memory: 1.25Gi}}`:       {"1048576KiB"},
+		`resources: {limits: {memory: 640M}}`:         {"500000KiB"},
+		`resources: {limits: {memory: 1280000000}}`:   {"1000000KiB"},
+		`resources: {limits: {memory: "128e7"}}`:      {"1000000KiB"},
+		`resources: {limits: {memory: null}}`:         nil,
+		`resources: {limits: null}`:                   nil,
+		`resources: null`:                             nil,
+		`extraEnv: [{name: GOMEMLIMIT, value: 1GiB}]`: {"1GiB"},
+	} {
+		var got []string
+		for _, variable := range render(t, minimal, valuesFile(t, values)).pods()["proxy"].Spec.Containers[0].Env {
+			if variable.Name == "GOMEMLIMIT" {
+				got = append(got, variable.Value)
+			}
+		}
+		harness.Equal(t, values, got, want)
+	}
+}
+
+func TestTheTestPodIsDeletedOnceHelmHasShownItsLog(t *testing.T) {
+	harness.Equal(t, "the policy", render(t, minimal).pods()["check"].Annotations["helm.sh/hook-delete-policy"],
+		"before-hook-creation,hook-succeeded,hook-failed")
 }

@@ -7,8 +7,10 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -68,9 +70,11 @@ func TestTheRenderedInstallServesTheFiveStepsPassesItsTestAndDrains(t *testing.T
 	key := harness.Must(sandbox.Run(ctx, ".", nil, harness.Must(sandbox.Binary(ctx))(t), "keygen"))(t)
 
 	// The install of the guide, for a service user of another name and a machine that may be busy.
-	r := render(t, "--set=config.keystone.url="+keystone.URL, "--set=config.redis.url="+redis.URL(), "--set=existingSecret=oauth-proxy",
-		"--set=config.keystone.username="+user.Name, "--set=config.redis.timeout=10s")
-	r = r.with("oauth-proxy", map[string]string{"keystone-password": user.Password, "encryption-keys": string(key)})
+	values := []string{
+		"--set=config.keystone.url=" + keystone.URL, "--set=config.redis.url=" + redis.URL(), "--set=existingSecret=oauth-proxy",
+		"--set=config.keystone.username=" + user.Name, "--set=config.redis.timeout=10s",
+	}
+	r := render(t, values...).with("oauth-proxy", map[string]string{"keystone-password": user.Password, "encryption-keys": string(key)})
 	p := start(t, r)
 	harness.Check(t, errors.Join(p.probe(ctx, p.ReadinessProbe), p.probe(ctx, p.LivenessProbe)))
 
@@ -92,6 +96,25 @@ func TestTheRenderedInstallServesTheFiveStepsPassesItsTestAndDrains(t *testing.T
 		wrong := prepare(t, r[:len(r)-1].with("oauth-proxy", map[string]string{"keystone-password": "wrong", "encryption-keys": string(key)}), "check")
 		if out, err := sandbox.Run(ctx, wrong.dir, wrong.env, p.Path, wrong.args...); err == nil {
 			t.Errorf("it passes with a wrong password:\n%s", out)
+		}
+	})
+	t.Run("the upgrade check", func(t *testing.T) {
+		for change, fault := range map[string]string{
+			"config.public_urls={http://" + p.service(t, r) + "}": "", // The catalog has not moved there.
+			"config.trusted_proxies={10.0.0.0/33}":                "configuration",
+			"config.keystone.url=" + keystone.URL + "/typo":       "Keystone",
+			"config.redis.url=redis://" + redis.Address + "/1":    "store",
+			"existingSecret=other-keys":                           "store",
+		} {
+			upgrade := render(t, slices.Concat(values, []string{"--is-upgrade", "--set=" + change})...).
+				with("oauth-proxy", map[string]string{"keystone-password": user.Password, "encryption-keys": string(key)}).
+				with("other-keys", map[string]string{"keystone-password": user.Password, "encryption-keys": sandbox.NewKey().Reveal()})
+			check := prepare(t, upgrade, upgradeCheck)
+			out, err := sandbox.Run(ctx, check.dir, check.env, p.Path, check.args...)
+			said := regexp.MustCompile(`FAULT +` + fault).MatchString(fmt.Sprint(string(out), err))
+			if want := fault != ""; (err != nil) != want || said != want {
+				t.Errorf("%s: want the fault %q, got %v after:\n%s", change, fault, err, out)
+			}
 		}
 	})
 	t.Run("alerts and dashboard name only exported metrics", func(t *testing.T) {

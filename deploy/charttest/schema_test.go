@@ -20,6 +20,7 @@ type schema struct {
 	Ref                  string `json:"$ref"`
 	Type                 json.RawMessage
 	AdditionalProperties json.RawMessage
+	Items                *schema
 	Properties           map[string]schema
 	Definitions          map[string]schema
 }
@@ -34,6 +35,9 @@ func TestTheSchemaHasExactlyTheSettingsOfTheBinary(t *testing.T) {
 			s = root.Definitions[strings.TrimPrefix(s.Ref, "#/definitions/")]
 		}
 		harness.Equal(t, "the type of "+key, string(s.Type), schemaType(setting))
+		if isListOfObjects(setting) && s.Items != nil {
+			compare(key+"[]", *s.Items, setting.Elem())
+		}
 		if setting.Kind() != reflect.Struct {
 			return
 		}
@@ -50,7 +54,14 @@ func TestTheSchemaHasExactlyTheSettingsOfTheBinary(t *testing.T) {
 	compare("config", root.Properties["config"], reflect.TypeFor[config.Config]())
 }
 
+func isListOfObjects(setting reflect.Type) bool {
+	return setting.Kind() == reflect.Slice && setting.Elem().Kind() == reflect.Struct
+}
+
 func schemaType(setting reflect.Type) string {
+	if isListOfObjects(setting) {
+		return `"array"`
+	}
 	if setting == reflect.TypeFor[time.Duration]() {
 		return `["string", "integer"]`
 	}

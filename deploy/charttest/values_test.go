@@ -55,9 +55,9 @@ config:
     password: hidden3
     mode: sentinel
     sentinel: {master_name: main, password: hidden4}
-  encryption_keys: [%q, %q]`, first.Reveal(), second.Reveal())))
+  encryption_keys: [%q, %q]`, first.Reveal(), second.Reveal())), "--is-upgrade")
 
-	for _, component := range []string{"proxy", "check"} {
+	for _, component := range []string{"proxy", "check", upgradeCheck} {
 		got := prepare(t, r, component).settings(t)
 		harness.Equal(t, "every secret setting", secretsOf("", reflect.ValueOf(got), map[string]string{}), map[string]string{
 			"keystone.password": ` hidden "$(ä)", #1 `, "redis.url": "redis://user:hidden2@redis:26379/0",
@@ -114,6 +114,19 @@ func TestTheExampleFileIsAcceptedAsConfigAndKeepsItsMeaning(t *testing.T) {
 	harness.Equal(t, "http", got.HTTP, want.HTTP)
 	harness.Equal(t, "oauth", got.OAuth, want.OAuth)
 	harness.Equal(t, "policy", got.Policy, want.Policy)
+}
+
+func TestListsOfObjectsAndTextWithPunctuationReachTheProxy(t *testing.T) {
+	r := render(t, trial, valuesFile(t, `
+config:
+  oauth: {consent_page: true}
+  consent:
+    title: "Zürich: 'cloud' #1"
+    sso: [{name: "Example, Inc.", identity_provider: uni, protocol: openid}]
+podAnnotations: {oauth-proxy/config: "must not win"}`))
+	got := prepare(t, r, "proxy").settings(t).Consent
+	harness.Equal(t, "the title", got.Title, "Zürich: 'cloud' #1")
+	harness.Equal(t, "sso", got.SSO, []config.SSOProvider{{Name: "Example, Inc.", IdentityProvider: "uni", Protocol: "openid"}})
 }
 
 func TestWithoutValuesTheRenderSaysAllThatMustBeSet(t *testing.T) {

@@ -1,7 +1,7 @@
-# The guide is docs/install.md.
+# The guide is docs/kubernetes.md.
 
 # The proxy's YAML file: any setting of config.example.yaml goes here. Passwords and keys
-# given here, and a redis.url with a login in it, go into a Secret and not into the ConfigMap.
+# given here, and a redis.url with a login in it, go into a Secret, which outlives the release.
 config:
   listen: ":5001"
   admin_listen: ":9090"
@@ -15,8 +15,19 @@ config:
     url: ""
 
 # A Secret in the release's namespace, with the keys keystone-password and encryption-keys, and
-# optionally redis-password and redis-sentinel-password. After changing it, restart the Deployment.
+# optionally redis-password and redis-sentinel-password. To change them, make a Secret with a new
+# name and upgrade to it: the upgrade is checked, and the old pods keep the old Secret.
 existingSecret: ""
+
+# Before an upgrade changes anything, a pod runs `oauth-proxy check` with the new image, settings
+# and secrets. A fault ends the upgrade. See docs/upgrading.md.
+upgradeCheck:
+  # false lets an upgrade through in an emergency, such as an outage of Redis.
+  enabled: true
+  # An empty store is a fault: it usually means a wrong database or key prefix. false to start a new one.
+  expectStore: true
+  # Render the check in `helm template` too, for Argo CD. Turn it on only after the first sync.
+  renderAlways: false
 
 # The image is not published. `make image` builds it under this name; push it to your registry.
 image:
@@ -33,6 +44,7 @@ fullnameOverride: ""
 
 replicaCount: 2
 
+# GOMEMLIMIT is set to 80% of the memory limit, unless extraEnv sets it.
 resources:
   requests:
     cpu: 100m
@@ -119,8 +131,9 @@ networkPolicy:
 trialRedis:
   enabled: false
   image: docker.io/library/redis:7.4-alpine
+  # Cannot change after the install. To grow the volume, edit its PersistentVolumeClaim.
   size: 1Gi
-  # Empty: the cluster's default.
+  # Cannot change after the install. Empty: the cluster's default.
   storageClassName: ""
   maxmemory: 128mb
   resources:
@@ -153,7 +166,7 @@ priorityClassName: ""
 podAnnotations: {}
 podLabels: {}
 
-# For the proxy and for `helm test`: say, a volume with the file that config.keystone.tls.ca_file names.
+# For the proxy and its checks: for example, a volume with the file that config.keystone.tls.ca_file names.
 extraEnv: []
 extraVolumes: []
 extraVolumeMounts: []

@@ -14,7 +14,14 @@ config:
     addresses: [sentinel-1.redis:26379, sentinel-2.redis:26379]
     sentinel: {master_name: oauth}
     wait_replicas: 1
-  oauth: {access_token_ttl: 0, max_pending_request_tokens: 2000000, consent_page: true}
+  forwarded_header: forwarded
+  cors: {allowed_origins: ["https://app.example"]}
+  oauth: {access_token_ttl: 0, max_pending_request_tokens: 2000000, expiry_sweep: 10m, consent_page: true}
+  policy: {undelegable_roles: [admin]}
+  consent:
+    title: "Example Cloud: identity"
+    password_sign_in: false
+    sso: [{name: Example University, identity_provider: uni, protocol: openid}]
 existingSecret: oauth-proxy
 image:
   repository: registry.example/oauth-proxy

@@ -1,4 +1,5 @@
 # Beside OpenStack-Helm's keystone chart, in the namespace openstack, with clients moved and the direct path closed.
+# The keystone release's own HTTPRoute leads to the proxy. See docs/installers.md.
 config:
   public_urls:
     - https://keystone.cloud.example
@@ -8,13 +9,8 @@ config:
   redis:
     url: redis://redis:6379/0
 existingSecret: oauth-proxy
-ingress:
-  enabled: true
-  className: nginx
-  hosts: [keystone.cloud.example]
-  tls:
-    - hosts: [keystone.cloud.example]
-      secretName: keystone-tls-public
+# OpenStack-Helm's egress policies look for the first word of the host name oauth-proxy.
+podLabels: {application: oauth}
 networkPolicy:
   keystone:
     enabled: true

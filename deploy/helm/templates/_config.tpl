@@ -56,3 +56,17 @@
 -}}
 {{- sub (unixEpoch $end) (unixEpoch $start) -}}
 {{- end -}}
+
+{{/* The Service's address, as config.public_urls spells it if it is listed there. */}}
+{{- define "oauth-proxy.address" -}}
+{{- $scheme := include "oauth-proxy.scheme" . -}}
+{{- $name := include "oauth-proxy.fullname" . -}}
+{{- $port := printf ":%v" .Values.service.port -}}
+{{- $optional := ternary "?" "" (has (print $scheme $port) (list "http:80" "https:443")) -}}
+{{- $spellings := printf `^%s://%s(\.%s(\.svc(\.[^:/]+)?)?)?(%s)%s(/v3)?/?$` $scheme $name .Release.Namespace $port $optional -}}
+{{- $address := printf "%s://%s.%s.svc.cluster.local%s" $scheme $name .Release.Namespace $port -}}
+{{- range regexSplit `[,\s]+` (join "," .Values.config.public_urls) -1 | reverse -}}
+  {{- if regexMatch $spellings . }}{{ $address = trimSuffix "/" . | trimSuffix "/v3" }}{{ end -}}
+{{- end -}}
+{{- $address -}}
+{{- end -}}

@@ -4,6 +4,11 @@
 {{- .Values.fullnameOverride | default $name | trunc 46 | trimSuffix "-" -}}
 {{- end -}}
 
+{{/* The Secret made from the values. Other contents get another name. The upgrade check brings its own. */}}
+{{- define "oauth-proxy.secretName" -}}
+{{- .secretName | default (printf "%s-values-%s" (include "oauth-proxy.fullname" .) (include "oauth-proxy.secrets" . | sha256sum | trunc 8)) -}}
+{{- end -}}
+
 {{/* The labels that select one component's pods. Takes (list $ COMPONENT). */}}
 {{- define "oauth-proxy.selector" -}}
 app.kubernetes.io/name: {{ (first .).Chart.Name }}
@@ -20,7 +25,7 @@ app.kubernetes.io/managed-by: {{ $.Release.Service }}
 helm.sh/chart: {{ printf "%s-%s" $.Chart.Name $.Chart.Version | replace "+" "_" | quote }}
 {{- end -}}
 
-{{/* A NetworkPolicy's peers: the proxy, and the pod of "helm test". */}}
+{{/* A NetworkPolicy's peers: the proxy, and the pods that run "check". */}}
 {{- define "oauth-proxy.peers" -}}
 {{- range list "proxy" "check" }}
 - namespaceSelector:

@@ -1,4 +1,12 @@
-{{/* What the proxy's pods share with the pod of "helm test", so that the test sees what they see. */}}
+{{/*
+The proxy's file travels in an annotation of the pod, and not in a ConfigMap. Each ReplicaSet thus
+holds its own settings, and no later upgrade or rollback can change or delete them.
+*/}}
+{{- define "oauth-proxy.podAnnotations" -}}
+{{- merge (dict "oauth-proxy/config" (printf "%s\n" (include "oauth-proxy.config" .))) .Values.podAnnotations | toYaml -}}
+{{- end -}}
+
+{{/* What the proxy's pods share with the pods that run "check", so that a check sees what they see. */}}
 {{- define "oauth-proxy.pod" -}}
 automountServiceAccountToken: false
 enableServiceLinks: false
@@ -11,12 +19,15 @@ securityContext:
 {{- end }}
 volumes:
   - name: config
-    configMap:
-      name: {{ include "oauth-proxy.fullname" . }}
+    downwardAPI:
+      items:
+        - path: config.yaml
+          fieldRef:
+            fieldPath: metadata.annotations['oauth-proxy/config']
   {{- with include "oauth-proxy.secretItems" . }}
   - name: secret
     secret:
-      secretName: {{ $.Values.existingSecret | default (printf "%s-values" (include "oauth-proxy.fullname" $)) | quote }}
+      secretName: {{ $.Values.existingSecret | default (include "oauth-proxy.secretName" $) | quote }}
       items:
         {{- trim . | nindent 8 }}
   {{- end }}
@@ -51,12 +62,13 @@ A variable and not a file, because only a variable can be optional. Takes (list 
 - name: {{ index . 1 }}
   valueFrom:
     secretKeyRef:
-      name: {{ ternary (printf "%s-values" (include "oauth-proxy.fullname" $)) $.Values.existingSecret $own | quote }}
+      name: {{ ternary (include "oauth-proxy.secretName" $) $.Values.existingSecret $own | quote }}
       key: {{ last . }}
       optional: {{ not $own }}
 {{- end }}
 {{- end -}}
 
+{{/* With .runningRedis, a StatefulSet, the container takes the Redis password from where that does. */}}
 {{- define "oauth-proxy.container" -}}
 {{- $image := .Values.image -}}
 {{- if $image.digest -}}
@@ -73,7 +85,18 @@ terminationMessagePolicy: FallbackToLogsOnError
 env:
   - name: OAUTH_PROXY_CONFIG
     value: /etc/oauth-proxy/config/config.yaml
-  {{- $keys := list "redis-password" }}
+  {{- with include "oauth-proxy.goMemoryLimit" . }}
+  - name: GOMEMLIMIT
+    value: {{ . }}
+  {{- end }}
+  {{- $keys := list }}
+  {{- if .runningRedis }}
+  {{- range (first .runningRedis.spec.template.spec.containers).env }}
+  {{- if eq .name "REDIS_PASSWORD" }}
+  {{- list (merge (dict "name" "OAUTH_PROXY_REDIS_PASSWORD") .) | toYaml | nindent 2 }}
+  {{- end }}
+  {{- end }}
+  {{- else }}{{ $keys = append $keys "redis-password" }}{{ end }}
   {{- if contains "@" (dig "redis" "url" "" .Values.config) }}{{ $keys = append $keys "redis-url" }}{{ end }}
   {{- if eq (dig "redis" "mode" "" .Values.config) "sentinel" }}{{ $keys = append $keys "redis-sentinel-password" }}{{ end }}
   {{- range $keys }}

@@ -1,4 +1,4 @@
-{{/* What the schema cannot say: one sentence a line for each thing wrong with the values. None quotes a value. */}}
+{{/* What the schema cannot say: one sentence a line for each thing wrong with the values. None quotes a secret. */}}
 {{- define "oauth-proxy.problems" -}}
 {{- $config := .Values.config -}}
 {{- $keystoneURL := dig "keystone" "url" "" $config -}}
@@ -20,6 +20,17 @@ Write config.redis.url as redis://host:port/database or rediss://host:port/datab
 {{- end }}
 {{- if and .Values.trialRedis.enabled (dig "redis" "password_file" "" $config) }}
 Put the trial Redis's password into the Secret as redis-password, and remove config.redis.password_file.
+{{- end }}
+{{- if .Values.trialRedis.enabled }}
+{{- with lookup "apps/v1" "StatefulSet" .Release.Namespace (printf "%s-redis" (include "oauth-proxy.fullname" .)) }}
+{{- $claim := (first .spec.volumeClaimTemplates).spec }}
+{{- if ne (include "oauth-proxy.bytes" $claim.resources.requests.storage) (include "oauth-proxy.bytes" $.Values.trialRedis.size) }}
+Set trialRedis.size back to {{ $claim.resources.requests.storage }}: it cannot change after the install. To grow the volume, edit the PersistentVolumeClaim data-{{ .metadata.name }}-0.
+{{- end }}
+{{- if ne ($claim.storageClassName | default "") ($.Values.trialRedis.storageClassName | default "") }}
+Set trialRedis.storageClassName back to {{ $claim.storageClassName | default "" | quote }}: it cannot change after the install.
+{{- end }}
+{{- end }}
 {{- end }}
 
 {{- range list
@@ -44,7 +55,7 @@ Set either config.{{ $section }}.password or config.{{ $section }}.password_file
 
 {{- range $section, $settings := pick $config "http" "keystone" "redis" "oauth" }}
 {{- range $key, $value := $settings }}
-{{- if and (regexMatch "(timeout|delay|ttl|skew|reuse)$" $key) $value (not (kindIs "string" $value)) }}
+{{- if and (regexMatch "(timeout|delay|ttl|skew|reuse|sweep)$" $key) $value (not (kindIs "string" $value)) }}
 Give config.{{ $section }}.{{ $key }} a unit, such as 30s, 10m or 24h.
 {{- end }}
 {{- end }}

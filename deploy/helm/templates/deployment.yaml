@@ -7,8 +7,8 @@ metadata:
   labels:
     {{- include "oauth-proxy.labels" (list . "proxy") | nindent 4 }}
 spec:
-  {{- if not .Values.autoscaling.enabled }}
-  replicas: {{ .Values.replicaCount }}
+  {{- with include "oauth-proxy.replicas" . }}
+  replicas: {{ . }}
   {{- end }}
   strategy:
     rollingUpdate:
@@ -23,10 +23,7 @@ spec:
       labels:
         {{- merge (include "oauth-proxy.labels" (list . "proxy") | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
       annotations:
-        checksum/config: {{ print (include "oauth-proxy.config" .) (include "oauth-proxy.secrets" .) | sha256sum | quote }}
-        {{- with .Values.podAnnotations }}
-        {{- toYaml . | nindent 8 }}
-        {{- end }}
+        {{- include "oauth-proxy.podAnnotations" . | nindent 8 }}
     spec:
       {{- include "oauth-proxy.pod" . | nindent 6 }}
       terminationGracePeriodSeconds: {{ include "oauth-proxy.gracePeriod" . }}

@@ -8,7 +8,7 @@ metadata:
   labels:
     {{- include "oauth-proxy.labels" (list . "proxy") | nindent 4 }}
 spec:
-  # The pod of "helm test" is under the same policy, so that it finds a missing egress rule.
+  # The pods that run "check" are under the same policy, so that they find a missing egress rule.
   podSelector:
     matchLabels:
       {{- omit (include "oauth-proxy.selector" (list . "proxy") | fromYaml) "app.kubernetes.io/component" | toYaml | nindent 6 }}
