@@ -4,15 +4,21 @@ VERSION ?= $(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' deploy/helm/Chart.yaml)
 IMAGE ?= localhost/oauth-proxy:$(VERSION)
 CA_BUNDLE ?= /etc/ssl/certs/ca-certificates.crt
 
-RELEASE_BUILD = GOOS=linux go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+RELEASE_BUILD = go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+CLIENT_PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64
 
-.PHONY: chart image dist
+# The last release, from which cluster-test upgrades.
+RELEASED_COMMIT := 9ee1f7f
+RELEASED_IMAGE ?= localhost/oauth-proxy:0.1.0
+RELEASED := .sandbox/released-$(RELEASED_COMMIT)
+
+.PHONY: chart image dist cluster-images cluster-test
 
 ci: chart
 
 chart: ## Lint and render the Helm chart, and run the binary as the chart would
 	@$(INSTALL) cloud helm
-	go -C deploy/charttest test -tags e2e -count=1 $(TEST_FLAGS) ./...
+	go -C deploy/charttest test -tags e2e -count=1 $(TEST_FLAGS) .
 
 # These two need neither overlay mounts nor a container runtime.
 image: export STORAGE_DRIVER ?= vfs
@@ -20,7 +26,7 @@ image: export BUILDAH_ISOLATION ?= chroot
 image: ## Build the image from scratch with buildah, and save it in bin/oauth-proxy-image.tar
 	@$(INSTALL) image
 	rm -rf bin/image bin/oauth-proxy-image.tar
-	$(RELEASE_BUILD) -o bin/image/out/oauth-proxy ./cmd/oauth-proxy
+	GOOS=linux $(RELEASE_BUILD) -o bin/image/out/oauth-proxy ./cmd/oauth-proxy
 	chmod 755 bin/image/out/oauth-proxy
 	install -m 644 LICENSE bin/image/out/LICENSE
 	install -m 644 $(CA_BUNDLE) bin/image/out/ca-certificates.crt
@@ -30,11 +36,33 @@ image: ## Build the image from scratch with buildah, and save it in bin/oauth-pr
 		buildah run $$container -- oauth-proxy version
 	buildah push --quiet $(IMAGE) docker-archive:bin/oauth-proxy-image.tar:$(IMAGE)
 
-dist: ## Write the Linux binaries, the chart, the systemd unit and checksums to dist/
+dist: ## Write the binaries, the chart, the systemd unit and checksums to dist/
 	@$(INSTALL) helm
 	rm -rf dist
-	GOARCH=amd64 $(RELEASE_BUILD) -o dist/oauth-proxy-$(VERSION)-linux-amd64 ./cmd/oauth-proxy
-	GOARCH=arm64 $(RELEASE_BUILD) -o dist/oauth-proxy-$(VERSION)-linux-arm64 ./cmd/oauth-proxy
+	GOOS=linux GOARCH=amd64 $(RELEASE_BUILD) -o dist/oauth-proxy-$(VERSION)-linux-amd64 ./cmd/oauth-proxy
+	GOOS=linux GOARCH=arm64 $(RELEASE_BUILD) -o dist/oauth-proxy-$(VERSION)-linux-arm64 ./cmd/oauth-proxy
+	set -e; for platform in $(CLIENT_PLATFORMS); do \
+		export GOOS=$${platform%-*} GOARCH=$${platform#*-}; \
+		$(RELEASE_BUILD) -o dist/os-oauth-$(VERSION)-$$platform$$(go env GOEXE) ./cmd/os-oauth; \
+	done
 	helm package deploy/helm --version $(VERSION) --app-version $(VERSION) --destination dist
 	cp LICENSE config.example.yaml deploy/systemd/oauth-proxy.service dist/
 	cd dist && sums=$$(sha256sum -- *) && echo "$$sums" >SHA256SUMS
+
+$(RELEASED)/Makefile:
+	mkdir -p $(RELEASED)
+	git archive --output=$(RELEASED).tar $(RELEASED_COMMIT)
+	tar -xf $(RELEASED).tar -C $(RELEASED)
+	rm $(RELEASED).tar
+
+cluster-images: image $(RELEASED)/Makefile ## Build this image and the last release's, as bin/*-image.tar, for cluster-test
+	$(MAKE) -C $(RELEASED) image VERSION=0.1.0 IMAGE=$(RELEASED_IMAGE)
+	cp $(RELEASED)/bin/oauth-proxy-image.tar bin/released-image.tar
+
+cluster-test: $(RELEASED)/Makefile ## Test the chart on the cluster of CONTEXT, whose pods reach this machine at HOST_ADDRESS
+	$(if $(CONTEXT),,$(error Set CONTEXT to the kubectl context to test on, such as kind-kind))
+	$(if $(HOST_ADDRESS),,$(error Set HOST_ADDRESS to the IP address at which pods reach this machine, such as 172.18.0.1))
+	@$(INSTALL) cloud helm
+	go -C deploy/charttest test -tags e2e -count=1 -v -parallel 3 -timeout 60m ./cluster $(TEST_FLAGS) -args \
+		-context='$(CONTEXT)' -host-address='$(HOST_ADDRESS)' -image='$(IMAGE)' \
+		-released-image='$(RELEASED_IMAGE)' -released-chart='$(CURDIR)/$(RELEASED)/deploy/helm'
