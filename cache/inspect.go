@@ -1,9 +1,11 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,12 +28,21 @@ type Report struct {
 	// WriteFault says why Redis would refuse the store's scripts, or is nil: it
 	// may be full, read-only or older than version 7, or the ACL may forbid them.
 	WriteFault error
+	// UndeclaredKeyFault says why a script may not use a key that it does not
+	// declare, or is nil. It is tried only if there is no WriteFault.
+	UndeclaredKeyFault error
+	// Trusts is a rough estimate of how many trusts the store knows. It is 0 for
+	// a few hundred, and stops rising at some hundred thousand.
+	Trusts int
 }
 
 // Master is one Redis server that takes the store's writes.
 type Master struct {
 	Address string
-	Version string
+	// Product is "Redis" or "Valkey", and Version is that product's own.
+	Product, Version string
+	// InfoFault says why INFO was refused, or is nil. With it, the fields below are unknown.
+	InfoFault error
 	// AppendOnly says that the append-only file is on.
 	AppendOnly bool
 	// AppendFsync is that setting, or empty if this user may not run CONFIG GET.
@@ -45,6 +56,8 @@ type Master struct {
 	// ClockAhead is the server's clock minus this machine's.
 	ClockAhead time.Duration
 }
+
+var undeclaredKeyScript = loadScript("undeclared_key")
 
 // Inspect describes Redis and the store in it, and changes nothing.
 func (s *Store) Inspect(ctx context.Context) (Report, error) {
@@ -70,18 +83,51 @@ func (s *Store) Inspect(ctx context.Context) (Report, error) {
 
 	format, formatErr := textOf(s.client.Do(ctx, "get", s.prefix+formatName))
 	canary, canaryErr := textOf(s.client.Do(ctx, "get", s.prefix+canaryName))
-	if err := errors.Join(formatErr, canaryErr); err != nil {
+	if err := cmp.Or(formatErr, canaryErr); err != nil {
 		return Report{}, fmt.Errorf("redis: %w", err)
 	}
 	report.Format, report.FormatFault, report.KeysFault = format, checkFormat(format), s.checkCanary(canary)
 	report.WriteFault = s.run(ctx, s.onKey(formatName, commandScript, "EXISTS")).Err()
+	if report.WriteFault == nil {
+		report.UndeclaredKeyFault = s.run(ctx, s.inShard(shards[0], undeclaredKeyScript)).Err()
+	}
+	report.Trusts = s.estimateTrusts(ctx)
 	return report, nil
 }
 
+// estimateTrusts samples the hashes of trustPointer. Trusts fall into them at
+// random, so n trusts leave the share exp(-n/hashes) of them empty.
+func (s *Store) estimateTrusts(ctx context.Context) int {
+	const hashes, sample = 1 << 16, 256
+	pipe := s.client.Pipeline()
+	replies := make([]*redis.IntCmd, sample)
+	for i := range replies {
+		replies[i] = pipe.Exists(ctx, fmt.Sprintf("%st:%04x", s.prefix, i))
+	}
+	_, _ = pipe.Exec(ctx) // A hash that cannot be read counts as empty.
+	empty := 0
+	for _, reply := range replies {
+		empty += 1 - int(reply.Val())
+	}
+	return int(hashes * math.Log(sample/float64(max(empty, 1))))
+}
+
+// helloOf returns the fields of HELLO, which no ACL can forbid. It returns none on an error.
+func helloOf(ctx context.Context, client *redis.Client) map[string]string {
+	reply := redis.NewMapStringInterfaceCmd(ctx, "hello", 2)
+	_ = client.Process(ctx, reply)
+	fields := map[string]string{}
+	for name, value := range reply.Val() {
+		fields[name], _ = value.(string)
+	}
+	return fields
+}
+
 func inspectMaster(ctx context.Context, client *redis.Client) (Master, error) {
-	text, err := client.Info(ctx).Result()
-	if err != nil {
-		return Master{}, err
+	text, infoErr := client.Info(ctx).Result()
+	// go-redis wraps redis.Nil in its error for Sentinels that know no such master.
+	if _, refused := errors.AsType[redis.Error](infoErr); infoErr != nil && (!refused || errors.Is(infoErr, redis.Nil)) {
+		return Master{}, infoErr
 	}
 	answered := time.Now()
 	info := map[string]string{}
@@ -95,7 +141,9 @@ func inspectMaster(ctx context.Context, client *redis.Client) (Master, error) {
 	}
 	m := Master{
 		Address:        client.Options().Addr,
+		Product:        "Redis",
 		Version:        info["redis_version"],
+		InfoFault:      infoErr,
 		AppendOnly:     info["aof_enabled"] == "1",
 		EvictionPolicy: info["maxmemory_policy"],
 		UsedMemory:     number("used_memory"),
@@ -104,8 +152,16 @@ func inspectMaster(ctx context.Context, client *redis.Client) (Master, error) {
 		// INFO does not show it, and the documented ACL does not allow CONFIG.
 		AppendFsync: client.ConfigGet(ctx, "appendfsync").Val()["appendfsync"],
 	}
+	if infoErr != nil {
+		hello := helloOf(ctx, client)
+		m.Version, info[hello["server"]+"_version"] = hello["version"], hello["version"]
+	}
+	// Valkey's redis_version is only that of the Redis it is compatible with.
+	if version, isValkey := info["valkey_version"]; isValkey {
+		m.Product, m.Version = "Valkey", version
+	}
 	if !strings.Contains(m.Address, ":") {
-		m.Address = "the Sentinels' master, port " + info["tcp_port"]
+		m.Address = "the Sentinels' master"
 	}
 	if clock := number("server_time_usec"); clock > 0 {
 		m.ClockAhead = time.UnixMicro(clock).Sub(answered)

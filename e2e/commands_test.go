@@ -37,10 +37,12 @@ func TestAMistakeOnTheCommandLineFailsAndIsNamed(t *testing.T) {
 	binary, dir := harness.Must(sandbox.Binary(t.Context()))(t), t.TempDir()
 	harness.Check(t, os.WriteFile(filepath.Join(dir, "typo.yaml"), []byte("lisen: 127.0.0.1:0\n"), 0o600))
 	for cause, args := range map[string][]string{
-		"frobnicate":  {"frobnicate"},
-		"colour":      {"serve", "--colour"},
-		"absent.yaml": {"serve", "--config", "absent.yaml"},
-		"lisen":       {"serve", "--config", "typo.yaml"},
+		"frobnicate":                    {"frobnicate"},
+		"colour":                        {"serve", "--colour"},
+		"absent.yaml":                   {"serve", "--config", "absent.yaml"},
+		"--trial needs --token-file":    {"check", "--trial"},
+		"--offline connects to nothing": {"check", "--offline", "--expect-store"},
+		"lisen":                         {"serve", "--config", "typo.yaml"},
 	} {
 		_, err := sandbox.Run(t.Context(), dir, []string{noRaceDelay}, binary, args...)
 		if err == nil {

@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/gophercloud/gophercloud/v2"
@@ -28,8 +28,10 @@ type Report struct {
 	// RolesOn describes each project, domain or system on which the service user has a role.
 	RolesOn    []string
 	RolesFault error
-	// TrustFault says why a trust could not be made, listed or deleted, or could give no token, or is nil.
+	// TrustFault says why a trust could not be made or deleted, or could give no token, or is nil.
 	TrustFault error
+	// ListFault says why the service user's trusts could not be listed, or is nil.
+	ListFault error
 	// Endpoints are the catalog's identity endpoints. If no token was at hand that
 	// shows them, there are none, and no CatalogFault either.
 	Endpoints    []Endpoint
@@ -39,12 +41,27 @@ type Report struct {
 // Endpoint is an entry of the catalog.
 type Endpoint struct{ Interface, URL string }
 
-// Inspect tries what the proxy needs of Keystone, and leaves no live token or
-// trust behind. Its error says that the URL does not lead to a Keystone.
-//
-// The service user has no role, and so no catalog. That is read with the given
-// scoped token or, if it is empty, with a token of some delegation.
+// ErrIsProxy is Inspect's error for a URL that leads to an oauth-proxy.
+var ErrIsProxy = errors.New("an oauth-proxy answers there")
+
+// InspectOptions say what InspectWith may use.
+type InspectOptions struct {
+	// Token is any user's scoped token. The service user has no role, and so no
+	// catalog. Without Token, the catalog is read with a token of some delegation.
+	Token oauth.Secret
+	// SkipList spares Keystone the list of the service user's trusts.
+	SkipList bool
+}
+
+// Inspect is InspectWith for the given token, which may be empty.
 func (c *Client) Inspect(ctx context.Context, scoped oauth.Secret) (Report, error) {
+	return c.InspectWith(ctx, InspectOptions{Token: scoped})
+}
+
+// InspectWith tries what the proxy needs of Keystone, as far as a user without
+// roles can, and leaves no trust behind. Its error says that the URL does not
+// lead to a Keystone.
+func (c *Client) InspectWith(ctx context.Context, o InspectOptions) (Report, error) {
 	document, err := c.fetch(ctx, "", "")
 	if err != nil {
 		return Report{}, err
@@ -52,6 +69,9 @@ func (c *Client) Inspect(ctx context.Context, scoped oauth.Secret) (Report, erro
 	report := Report{Version: document.Get("version.id").Str}
 	if report.Version == "" {
 		return Report{}, errors.New("the answer is not Keystone's version document")
+	}
+	if c.isProxy(ctx) {
+		return Report{}, ErrIsProxy
 	}
 
 	start := time.Now()
@@ -67,19 +87,20 @@ func (c *Client) Inspect(ctx context.Context, scoped oauth.Secret) (Report, erro
 	report.ClockAhead = max(time.Until(issued), 0) + min(issued.Add(time.Second).Sub(start), 0)
 
 	report.RolesOn, report.RolesFault = c.rolesOn(ctx, service.ID)
-	trusts, err := c.fetch(ctx, service.ID, "OS-TRUST/trusts?trustee_user_id="+report.ServiceUserID)
-	if err != nil {
-		report.TrustFault = fmt.Errorf("listing them: %w", err)
-	} else {
+	if report.TrustFault = c.tryTokens(ctx, service.ID); report.TrustFault == nil {
 		report.TrustFault = c.tryTrust(ctx, service, issued)
 	}
 
 	var catalog gjson.Result
-	if scoped != "" {
-		document, report.CatalogFault = c.fetch(ctx, scoped, "auth/catalog")
+	if o.Token != "" {
+		document, report.CatalogFault = c.fetch(ctx, o.Token, "auth/catalog")
 		catalog = document.Get("catalog")
-	} else {
-		catalog = c.delegatedCatalog(ctx, service.ID, trusts.Get("trusts.#(oauth_proxy_access_token_id)#.id").Array())
+	}
+	if !o.SkipList {
+		var trustIDs []string
+		if trustIDs, report.ListFault = c.sampleTrusts(ctx, service); o.Token == "" {
+			catalog = c.delegatedCatalog(ctx, service.ID, trustIDs)
+		}
 	}
 	for _, e := range catalog.Get(`#(type=="identity")#.endpoints|@flatten`).Array() {
 		report.Endpoints = append(report.Endpoints, Endpoint{Interface: e.Get("interface").Str, URL: e.Get("url").Str})
@@ -90,18 +111,6 @@ func (c *Client) Inspect(ctx context.Context, scoped oauth.Secret) (Report, erro
 // discard revokes a token. Failing that it expires, and nobody else holds it.
 func (c *Client) discard(ctx context.Context, service, token oauth.Secret) {
 	tokens.Revoke(context.WithoutCancel(ctx), c.as(service), token.Reveal())
-}
-
-// delegatedCatalog tries a few trusts, since the user of one may be disabled.
-func (c *Client) delegatedCatalog(ctx context.Context, service oauth.Secret, trustIDs []gjson.Result) gjson.Result {
-	for _, id := range trustIDs[:min(len(trustIDs), 5)] {
-		token, err := c.issue(ctx, tokens.AuthOptions{TokenID: service.Reveal(), Scope: tokens.Scope{TrustID: id.Str}}, true)
-		if err == nil {
-			c.discard(ctx, service, token.ID)
-			return gjson.GetBytes(token.JSON, "token.catalog")
-		}
-	}
-	return gjson.Result{}
 }
 
 func (c *Client) rolesOn(ctx context.Context, service oauth.Secret) (targets []string, err error) {
@@ -121,44 +130,12 @@ func (c *Client) rolesOn(ctx context.Context, service oauth.Secret) (targets []s
 	return targets, err
 }
 
-// tryTrust has the service user trust itself with no project, which takes no
-// role and grants nothing. Keystone gives no token for such a trust, so the
-// method that mints them is tried without a scope.
-func (c *Client) tryTrust(ctx context.Context, service oauth.Token, keystoneNow time.Time) error {
-	second, err := c.issue(ctx, tokens.AuthOptions{TokenID: service.ID.Reveal()}, false)
-	if err != nil {
-		return fmt.Errorf("logging in with a token: %w", plainly(err))
-	}
-	defer c.discard(ctx, service.ID, second.ID)
-	if _, err := c.show(ctx, service.ID, second.ID, oauth.ValidateOptions{}); err != nil {
-		return fmt.Errorf("validating a token: %w", plainly(err))
-	}
-
-	// An interrupt must not come between making the trust and deleting it.
-	ctx, self := context.WithoutCancel(ctx), service.UserID()
-	var request struct {
-		Trust struct {
-			TrustorID     string `json:"trustor_user_id"`
-			TrusteeID     string `json:"trustee_user_id"`
-			Impersonation bool   `json:"impersonation"`
-			ExpiresAt     string `json:"expires_at"`
-		} `json:"trust"`
-	}
-	request.Trust.TrustorID, request.Trust.TrusteeID, request.Trust.Impersonation = self, self, true
-	request.Trust.ExpiresAt = keystoneNow.Add(10*time.Minute + rand.N(time.Minute)).UTC().Format("2006-01-02T15:04:05.000000Z") //nolint:gosec // no secret
-	var made struct {
-		Trust struct {
-			ID string `json:"id"`
-		} `json:"trust"`
-	}
-	client := c.as(service.ID)
-	if _, err := client.Post(ctx, client.ServiceURL("OS-TRUST", "trusts"), request, &made, nil); err != nil { //nolint:bodyclose // gophercloud does
-		return fmt.Errorf("making one: %w", plainly(err))
-	}
-	if _, err := client.Delete(ctx, client.ServiceURL("OS-TRUST", "trusts", made.Trust.ID), nil); err != nil { //nolint:bodyclose // gophercloud does
-		return fmt.Errorf("deleting the trial trust %s, which expires within 11 minutes: %w", made.Trust.ID, plainly(err))
-	}
-	return nil
+// isProxy knows an oauth-proxy by how it refuses an empty request for a request
+// token. It names the project's header, where Keystone names the consumer's key.
+func (c *Client) isProxy(ctx context.Context) bool {
+	client := c.as("")
+	_, err := client.Post(ctx, client.ServiceURL("OS-OAUTH1", "request_token"), nil, nil, nil) //nolint:bodyclose // gophercloud does
+	return strings.Contains(answerOf(err).message, "Requested-Project-Id")
 }
 
 func (c *Client) fetch(ctx context.Context, caller oauth.Secret, path string) (gjson.Result, error) {

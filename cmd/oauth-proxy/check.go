@@ -11,6 +11,9 @@ import (
 
 	"github.com/oauthproxy/oauth-proxy/internal/check"
 	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/internal/metrics"
+	"github.com/oauthproxy/oauth-proxy/oauth"
+	"github.com/oauthproxy/oauth-proxy/proxy"
 )
 
 type checkFlags struct {
@@ -22,7 +25,8 @@ type checkFlags struct {
 func parseCheckFlags(in invocation) (f checkFlags, err error) {
 	path := in.configFlag()
 	in.flags.BoolVar(&f.offline, "offline", false, "check the settings alone, and connect to nothing")
-	in.flags.StringVar(&f.tokenFile, "token-file", "", "a `file` with any user's project token, to read the catalog with")
+	in.flags.StringVar(&f.tokenFile, "token-file", "", "a `file` with any user's project token, for the catalog and for --trial")
+	in.flags.BoolVar(&f.Trial, "trial", false, "make, use and remove a whole delegation as the user of --token-file")
 	in.flags.BoolVar(&f.beforeRollout, "before-rollout", false, "fail only for what would make new replicas serve badly, and print only faults and warnings")
 	in.flags.BoolVar(&f.ExpectStore, "expect-store", false, "fail if Redis holds no store yet, as with a wrong database number or key prefix")
 	in.flags.BoolVar(&f.SkipRedis, "skip-redis", false, "leave out Redis and the store, for when Redis is not installed yet")
@@ -40,9 +44,11 @@ func parseCheckFlags(in invocation) (f checkFlags, err error) {
 // conflict refuses flags that ask for a test and also rule it out, since the test would seem to pass.
 func (f checkFlags) conflict() string {
 	switch {
-	case f.offline && (f.beforeRollout || f.ExpectStore):
+	case f.Trial && f.tokenFile == "":
+		return "--trial needs --token-file, with a project token of any user who has a role"
+	case f.offline && (f.Trial || f.beforeRollout || f.ExpectStore):
 		return "--offline connects to nothing, so it cannot go with --trial, --before-rollout or --expect-store"
-	case f.SkipRedis && f.ExpectStore:
+	case f.SkipRedis && (f.Trial || f.ExpectStore):
 		return "--skip-redis cannot go with --trial or --expect-store, which need Redis"
 	}
 	return ""
@@ -59,7 +65,7 @@ func checkSetup(ctx context.Context, in invocation) error {
 	out := &check.Printer{Out: in.stdout, BeforeRollout: flags.beforeRollout}
 
 	cfg, err := config.Load(flags.configPath, in.environ)
-	out.Print(check.Settings(err)...)
+	out.Print(check.Settings(cfg, err)...)
 	if err == nil && !flags.offline {
 		if err := checkServers(ctx, cfg, flags, out); err != nil {
 			return err
@@ -88,6 +94,19 @@ func checkServers(ctx context.Context, cfg config.Config, flags checkFlags, out 
 		return err
 	}
 	defer store.Close()
-	check.Checker{Options: flags.Options, Config: cfg, Keystone: client, Store: store}.Run(ctx, out)
+	options := serviceOptions(cfg, log)
+	handler, err := proxy.New(proxy.Options{
+		Service:      oauth.NewService(store, client, options),
+		KeystoneURL:  cfg.Keystone.URL,
+		Transport:    client.Transport(),
+		PreserveHost: cfg.Keystone.PreserveHost,
+		PublicURLs:   cfg.PublicURLs,
+		Log:          log,
+		Observer:     metrics.New(currentVersion(), store, client),
+	})
+	if err != nil {
+		return err
+	}
+	check.Checker{Options: flags.Options, Config: cfg, Keystone: client, Store: store, Service: options, Proxy: handler}.Run(ctx, out)
 	return nil
 }

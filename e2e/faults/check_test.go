@@ -34,15 +34,29 @@ func runCheck(t *testing.T, c config.Config, changes ...func(*config.Config)) ch
 	return runCheckWith(t, nil, c, changes...)
 }
 
+// checkCommand returns the program and its arguments.
+func checkCommand(t *testing.T, flags []string, c config.Config) (string, []string) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "config.yaml")
+	harness.Check(t, sandbox.WriteConfig(path, c))
+	return harness.Must(sandbox.Binary(t.Context()))(t), append([]string{"check", "--config", path}, flags...)
+}
+
+func tokenFlags(t *testing.T, token string, more ...string) []string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "token")
+	harness.Check(t, os.WriteFile(path, []byte(token+"\n"), 0o600))
+	return append([]string{"--token-file", path}, more...)
+}
+
 func runCheckWith(t *testing.T, flags []string, c config.Config, changes ...func(*config.Config)) checked {
 	t.Helper()
 	for _, change := range changes {
 		change(&c)
 	}
-	path := filepath.Join(t.TempDir(), "config.yaml")
-	harness.Check(t, sandbox.WriteConfig(path, c))
-	binary := harness.Must(sandbox.Binary(t.Context()))(t)
-	out, err := sandbox.Run(t.Context(), ".", []string{"GORACE=atexit_sleep_ms=0"}, binary, append([]string{"check", "--config", path}, flags...)...)
+	binary, args := checkCommand(t, flags, c)
+	out, err := sandbox.Run(t.Context(), ".", []string{"GORACE=atexit_sleep_ms=0"}, binary, args...)
+	t.Logf("check %v:\n%s", flags, out)
 	if strings.Contains(string(out), c.Keystone.Password.Reveal()) || strings.Contains(string(out), "gAAAA") {
 		t.Errorf("it prints a secret:\n%s", out)
 	}
@@ -57,8 +71,14 @@ func runCheckWith(t *testing.T, flags []string, c config.Config, changes ...func
 func (c checked) says(level, part, words string) checked {
 	c.t.Helper()
 	if !regexp.MustCompile(`(?m)^` + level + ` +` + part + `  .*` + regexp.QuoteMeta(words)).MatchString(c.output) {
-		c.t.Errorf("no %s for %s with %q in:\n%s", level, part, words, c.output)
+		c.t.Errorf("no %s for %s with %q", level, part, words)
 	}
+	return c
+}
+
+func (c checked) passes() checked {
+	c.t.Helper()
+	harness.Equal(c.t, "it failed", c.failed, false)
 	return c
 }
 
@@ -71,10 +91,10 @@ func TestCheckPassesASoundSetUpAndLeavesNothingBehind(t *testing.T) {
 	inCatalog := func(c *config.Config) { c.PublicURLs = []string{endpoints.Endpoints[0].URL} }
 
 	c := runCheck(t, e.Proxy.Config, inCatalog).says("ok", "store", "the encryption keys open it")
-	for _, part := range []string{"configuration", "Keystone", "service user", "service roles", "Keystone clock", "trusts", "catalog", "Redis", "Redis persistence", "Redis eviction", "Redis clock"} {
+	for _, part := range []string{"configuration", "Keystone", "service user", "service roles", "Keystone clock", "trusts", "list of trusts", "catalog", "Redis", "Redis scripts", "Redis persistence", "Redis eviction", "Redis clock"} {
 		c.says("ok", part, "")
 	}
-	harness.Equal(t, "it failed", c.failed, false)
+	c.passes().says("skipped", "delegation", "--trial")
 	harness.Equal(t, "the service user's trusts", e.Trusts(e.Service.ID), e.Trusts(d.User.ID))
 	e.Token(d.Mint()) // The running proxy's login was not the one revoked.
 
@@ -90,6 +110,7 @@ func TestCheckNamesEachFaultOfKeystoneWithItsRemedy(t *testing.T) {
 	runCheck(t, sound, func(c *config.Config) { c.Keystone.URL = "http://" + harness.Must(sandbox.FreeAddress())(t) }).
 		says("FAULT", "Keystone", "correct keystone.url").says("skipped", "trusts", "").says("ok", "Redis", "")
 	runCheck(t, sound, func(c *config.Config) { c.Keystone.URL = e.Proxy.AdminURL }).says("FAULT", "Keystone", "404")
+	runCheck(t, sound, func(c *config.Config) { c.Keystone.URL, c.Listen = e.Proxy.URL, ":0" }).says("FAULT", "Keystone", "leads to an oauth-proxy")
 	runCheck(t, sound, func(c *config.Config) { c.Keystone.Password = "not-the-password" }).
 		says("FAULT", "service user", "Correct keystone.username")
 
@@ -106,14 +127,8 @@ func TestCheckNamesEachFaultOfKeystoneWithItsRemedy(t *testing.T) {
 	user := e.User()
 	harness.Check(t, e.Admin.Grant(t.Context(), e.Service.ID, user.ProjectID, "reader"))
 	harness.Check(t, e.Admin.GrantSystem(t.Context(), e.Service.ID, "reader"))
-	tokenFile := filepath.Join(t.TempDir(), "token")
-	harness.Check(t, os.WriteFile(tokenFile, []byte(user.Token+"\n"), 0o600))
-	runCheckWith(t, []string{"--token-file", tokenFile}, sound, func(c *config.Config) { c.PublicURLs = []string{"https://cloud.example"} }).
+	runCheckWith(t, tokenFlags(t, user.Token), sound, func(c *config.Config) { c.PublicURLs = []string{"https://cloud.example"} }).
 		says("warning", "service roles", `the project "`+user.Name+`", the system`).says("FAULT", "catalog", "openstack endpoint set")
-
-	strict := harness.Sibling(t, sandbox.KeystoneOptions{Workers: 1, Policy: map[string]string{"identity:create_trust": "!"}})
-	runCheck(t, sound, func(c *config.Config) { c.Keystone.URL = strict.URL }).says("FAULT", "trusts", "making one").says("skipped", "catalog", "--token-file")
-	harness.Equal(t, "trusts left after the fault", len(e.Trusts(e.Service.ID)), 0)
 }
 
 func TestCheckNamesEachFaultOfRedisWithItsRemedy(t *testing.T) {
@@ -128,12 +143,60 @@ func TestCheckNamesEachFaultOfRedisWithItsRemedy(t *testing.T) {
 		says("FAULT", "Redis persistence", "appendonly yes").says("FAULT", "Redis eviction", "maxmemory-policy noeviction").
 		says("FAULT", "Redis replicas", "redis.wait_replicas").says("FAULT", "store", "add the key that sealed it")
 
-	harness.Check(t, redis.Set(ctx, "oauth-proxy:format", "2", 0).Err())
+	harness.Check(t, redis.Set(ctx, "oauth-proxy:format", "99", 0).Err())
 	harness.Check(t, redis.Do(ctx, "config", "set", "maxmemory-policy", "noeviction", "maxmemory", "1").Err())
 	runCheck(t, sound).says("FAULT", "Redis", "OOM").says("warning", "Redis eviction", "Raise maxmemory").says("FAULT", "store", "newer release")
 
 	e.Redis.Kill()
 	runCheck(t, sound).says("FAULT", "Redis", "correct redis.url").says("skipped", "store", "")
+}
+
+func TestCheckBeforeARolloutFailsOnlyForWhatNewReplicasWouldSuffer(t *testing.T) {
+	t.Parallel()
+	e := harness.New(t)
+	e.Delegation()
+	harness.Eventually(t, "the store knows its service user", func() bool {
+		return e.RedisClient().Exists(t.Context(), "oauth-proxy:trustee").Val() == 1
+	})
+	gate := func(change func(*config.Config)) checked {
+		return runCheckWith(t, []string{"--before-rollout", "--expect-store"}, e.Proxy.Config, change)
+	}
+
+	gate(func(c *config.Config) { c.PublicURLs = []string{"https://cloud.example/identity"} }).
+		passes().says("warning", "catalog", "past the proxy").says("warning", "version link", "wrong path")
+	gate(func(c *config.Config) {
+		c.Keystone.Password, c.EncryptionKeys = "not-the-password", []config.Secret{sandbox.NewKey()}
+	}).
+		says("FAULT", "service user", "cannot log in").says("FAULT", "store", "encryption_keys")
+	other := harness.Must(e.Admin.CreateServiceUser(t.Context()))(t)
+	gate(func(c *config.Config) {
+		c.Keystone.Username, c.Keystone.Password = other.Name, config.Secret(other.Password)
+	}).
+		says("FAULT", "service user", "belong to the service user "+e.Service.ID)
+
+	// A check that made a store would let the next one pass.
+	emptyDatabase := func(c *config.Config) { c.Redis.URL = config.Secret("redis://" + e.Redis.Address + "/3") }
+	runCheckWith(t, []string{"--before-rollout"}, e.Proxy.Config, emptyDatabase).passes()
+	gate(emptyDatabase).says("FAULT", "store", "database number")
+	if keyspace := e.RedisClient().Info(t.Context(), "keyspace").Val(); strings.Contains(keyspace, "db3") {
+		t.Errorf("check wrote to the empty database: %s", keyspace)
+	}
+	gate(func(c *config.Config) { c.Redis.KeyPrefix, c.Keystone.URL = "typo", c.Keystone.URL+"/typo" }).
+		says("FAULT", "store", "redis.key_prefix").says("FAULT", "Keystone", "keystone.url")
+
+	e.Redis.Kill()
+	runCheckWith(t, []string{"--before-rollout", "--skip-redis"}, e.Proxy.Config).passes()
+}
+
+func TestCheckNamesTheKeystoneSettingThatKeepsAPathPrefix(t *testing.T) {
+	t.Parallel()
+	e := harness.New(t, func(c *config.Config) { c.PublicURLs = []string{"https://cloud.example/identity"} })
+	const remedy = "enable_proxy_headers_parsing = true"
+	runCheck(t, e.Proxy.Config).says("FAULT", "version link", remedy)
+
+	fixed := harness.Sibling(t, sandbox.KeystoneOptions{Workers: 1, Conf: "[oslo_middleware]\n" + remedy})
+	runCheck(t, e.Proxy.Config, func(c *config.Config) { c.Keystone.URL = fixed.URL }).
+		says("ok", "version link", "links to https://cloud.example/identity/v3/")
 }
 
 func TestCheckOfflineReadsOnlyTheFile(t *testing.T) {

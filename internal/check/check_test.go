@@ -2,6 +2,7 @@ package check
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +11,7 @@ import (
 	"github.com/oauthproxy/oauth-proxy/cache"
 	"github.com/oauthproxy/oauth-proxy/internal/config"
 	"github.com/oauthproxy/oauth-proxy/keystone"
+	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
 // expect also demands a remedy with each warning and fault.
@@ -34,7 +36,7 @@ func TestAClockIsJudgedByItsDistanceInEitherDirection(t *testing.T) {
 		-10 * time.Minute: {Fault, "10m0s behind"},
 	} {
 		expect(t, Keystone(config.Default(), keystone.Report{ClockAhead: ahead}, nil), keystoneClock, want.level, want.words)
-		expect(t, Redis(config.Default(), cache.Report{Masters: []cache.Master{{ClockAhead: ahead}}}, nil), redisClock, want.level, want.words)
+		expect(t, Redis(config.Default(), cache.Report{Masters: []cache.Master{{ClockAhead: ahead}}}), redisClock, want.level, want.words)
 	}
 }
 
@@ -60,6 +62,73 @@ func TestTheCatalogMustLeadToTheProxy(t *testing.T) {
 	expect(t, Keystone(config.Default(), keystone.Report{CatalogFault: errors.New("401")}, nil), catalog, Fault, "401")
 }
 
+func TestAVersionLinkMustKeepThePathAndShouldKeepTheHost(t *testing.T) {
+	const public = "https://cloud.example/identity"
+	cfg := config.Default()
+	cfg.PublicURLs = []string{public, "http://internal:5000", "https://other.example/identity"}
+	for link, level := range map[string]Level{
+		"https://cloud.example:443/identity/v3/": OK,
+		"https://other.example/identity/v3/":     OK,
+		"http://cloud.example/identity/v3/":      Warning,
+		"https://cloud.example/v3/":              Fault,
+		"http://internal:5000/v3/":               Fault,
+	} {
+		expect(t, []Finding{judgeVersionLink(cfg, public, link)}, versionLink, level, link)
+	}
+}
+
+func TestSingleSignOnGetsALineForEachPublicURL(t *testing.T) {
+	cfg := config.Default()
+	cfg.Consent.SSO = []config.SSOProvider{{Name: "University"}}
+	expect(t, Settings(cfg, nil), singleSignOn, Warning, "trusted_dashboard = <public URL>/v3/OS-OAUTH1/sso")
+
+	cfg.PublicURLs = []string{"https://cloud.example/identity", "http://internal:5000"}
+	lines := Settings(cfg, nil)[1:]
+	for i, public := range cfg.PublicURLs {
+		if !strings.HasSuffix(lines[i].String(), "trusted_dashboard = "+public+"/v3/OS-OAUTH1/sso") {
+			t.Errorf("for %s it prints %q", public, lines[i])
+		}
+	}
+}
+
+func TestSettingsThatAreValidButOfNoUseGetAWarning(t *testing.T) {
+	cfg := config.Default()
+	cfg.ForwardedHeader, cfg.OAuth.ConsentPage, cfg.Consent.PasswordSignIn = config.HeaderForwarded, true, false
+	expect(t, Settings(cfg, nil), settings, Warning, "forwarded_header has no effect")
+	expect(t, Settings(cfg, nil), settings, Warning, "only by pasting a token")
+}
+
+func TestATrialGrantsTheLeastRoleThatMayBeGranted(t *testing.T) {
+	policy := config.Default().Policy
+	policy.UndelegableRoles = []string{"Secret"}
+	for held, want := range map[string]string{"admin member reader": "reader", "admin member": "member", "secret admin": "admin", "secret": ""} {
+		if got := leastRole(strings.Fields(held), policy); got != want {
+			t.Errorf("of %s it picks %q, want %q", held, got, want)
+		}
+	}
+}
+
+func TestARolloutIsStoppedOnlyByFaultsThatItWouldMakeWorse(t *testing.T) {
+	refused := oauth.Refusal(oauth.Forbidden, "trust_refused", "policy")
+	for _, c := range []struct {
+		finding Finding
+		stops   bool
+	}{
+		{judgeList(fmt.Errorf("%w: 400", keystone.ErrListBroken)), false},
+		{judgeTrusts(keystone.Report{TrustFault: refused}), false},
+		{judgeTrusts(keystone.Report{TrustFault: errors.New("400")}), true},
+		{judgeStore(cache.Report{Format: "99", FormatFault: errors.New("too new")}, "p", false), true},
+		{judgeStore(cache.Report{}, "p", true), true},
+	} {
+		for _, beforeRollout := range []bool{false, true} {
+			out := &Printer{Out: new(strings.Builder), BeforeRollout: beforeRollout}
+			if out.Print(c.finding); (out.Verdict() != nil) != (c.stops || !beforeRollout) {
+				t.Errorf("before a rollout: %t; the verdict is %v after %s", beforeRollout, out.Verdict(), out.Out)
+			}
+		}
+	}
+}
+
 func TestPersistenceIsJudgedByWhatWouldBeLost(t *testing.T) {
 	for _, c := range []struct {
 		master cache.Master
@@ -71,6 +140,6 @@ func TestPersistenceIsJudgedByWhatWouldBeLost(t *testing.T) {
 		{cache.Master{AppendOnly: true, AppendFsync: "no"}, Warning, "a power cut"},
 		{cache.Master{AppendOnly: true, AppendFsync: "everysec"}, OK, ""},
 	} {
-		expect(t, Redis(config.Default(), cache.Report{Masters: []cache.Master{c.master}}, nil), persistence, c.level, c.words)
+		expect(t, Redis(config.Default(), cache.Report{Masters: []cache.Master{c.master}}), persistence, c.level, c.words)
 	}
 }

@@ -1,3 +1,3 @@
-// Package check judges a set-up: it turns what Keystone and Redis report into one
-// finding for each part, with the remedy. It makes no connection itself.
+// Package check tries a set-up, and gives one finding for each part, with the
+// remedy. Only a trial writes to Redis; nothing else here may create a store.
 package check

@@ -2,6 +2,7 @@ package check
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -14,6 +15,8 @@ const (
 	OK Level = "ok"
 	// Skipped is a part that could not be tried.
 	Skipped Level = "skipped"
+	// Note is something to set up that cannot be tried from here.
+	Note    Level = "note"
 	Warning Level = "warning"
 	Fault   Level = "FAULT"
 )
@@ -24,13 +27,15 @@ type Finding struct {
 	Part, Text string
 	// Remedy says what to do.
 	Remedy string
+	// harmlessToRollout marks a fault that new replicas would not make worse.
+	harmlessToRollout bool
 }
 
 // String is one line.
 func (f Finding) String() string {
 	line := fmt.Sprintf("%-8s %-18s %s", f.Level, f.Part, strings.ReplaceAll(f.Text, "\n", "; "))
 	if f.Remedy != "" {
-		line += ". " + f.Remedy
+		line = strings.TrimRight(line, ". ") + ". " + f.Remedy
 	}
 	return line
 }
@@ -41,28 +46,24 @@ func (p part) found(level Level, format string, args ...any) Finding {
 	return Finding{Level: level, Part: string(p), Text: fmt.Sprintf(format, args...)}
 }
 
-func (f Finding) mend(remedy string) Finding {
+func (f Finding) fix(remedy string) Finding {
 	f.Remedy = remedy
 	return f
+}
+
+func (f Finding) allowRollout() Finding {
+	f.harmlessToRollout = true
+	return f
+}
+
+func hasFault(findings []Finding) bool {
+	return slices.ContainsFunc(findings, func(f Finding) bool { return f.Level == Fault })
 }
 
 func skip(reason string, parts ...part) []Finding {
 	findings := make([]Finding, len(parts))
 	for i, p := range parts {
 		findings[i] = p.found(Skipped, "%s", reason)
-	}
-	return findings
-}
-
-// Settings has a finding for each problem in an error of config.Load, which names its own remedy.
-func Settings(loadErr error) []Finding {
-	const settings part = "configuration"
-	if loadErr == nil {
-		return []Finding{settings.found(OK, "the settings and the files that they name are valid")}
-	}
-	var findings []Finding
-	for problem := range strings.SplitSeq(loadErr.Error(), "\n") {
-		findings = append(findings, settings.found(Fault, "%s", problem))
 	}
 	return findings
 }
@@ -84,5 +85,5 @@ func (p part) clock(whose string, ahead time.Duration) Finding {
 		direction = "behind"
 	}
 	return p.found(level, "%s is %s %s this machine", whose, ahead.Abs().Round(time.Second), direction).
-		mend("Run NTP on both: expiry and timestamps depend on it.")
+		fix("Run NTP on both: expiry and timestamps depend on it.").allowRollout()
 }

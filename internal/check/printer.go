@@ -3,7 +3,6 @@ package check
 import (
 	"fmt"
 	"io"
-	"slices"
 )
 
 // Printer prints findings, one a line, and counts the faults.
@@ -16,13 +15,10 @@ type Printer struct {
 	faults int
 }
 
-// beyondRollout are the parts that an operator puts right after the rollout, or apart from it.
-var beyondRollout = []part{catalog}
-
 // Print prints the findings.
 func (p *Printer) Print(findings ...Finding) {
 	for _, f := range findings {
-		if p.BeforeRollout && f.Level == Fault && slices.Contains(beyondRollout, part(f.Part)) {
+		if p.BeforeRollout && f.Level == Fault && f.harmlessToRollout {
 			f.Level = Warning
 		}
 		if f.Level == Fault {
