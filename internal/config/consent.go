@@ -53,7 +53,7 @@ func (l *loader) validateFederationID(key, id string) {
 	case id == "":
 		l.report(key, "is required, and must not be empty")
 	case utf8.RuneCountInString(id) > maxFederationID || id == "." || id == ".." ||
-		strings.Contains(id, "/") || strings.ContainsFunc(id, unicode.IsControl):
-		l.report(key, "must be its id in Keystone, not a URL: at most %d characters, and no slash", maxFederationID)
+		strings.Contains(id, "/") || strings.ContainsFunc(id, isInvisible):
+		l.report(key, "must be its id in Keystone, not a URL: at most %d visible characters, and no slash", maxFederationID)
 	}
 }

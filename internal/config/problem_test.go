@@ -73,6 +73,8 @@ func TestEachBadSettingGetsOneProblemThatNamesItsCause(t *testing.T) {
 		{text: "tls: {cert_file: file, key_file: file}", want: "are not a certificate and its key"},
 		{text: "policy: {admin_roles: []}", want: "at least one role"},
 		{text: "policy: {extra_auth_methods: [oauth1]}", want: "must not hold oauth1"},
+		{text: "policy: {undelegable_roles: [cloud\u00a0admin]}", want: "policy.undelegable_roles[0]: holds a no-break space"},
+		{text: "policy: {undelegable_roles: [admin\u200b]}", want: "or an invisible character"},
 		{text: "forwarded_header: both", want: "forwarded_header: must be one of x-forwarded, forwarded"},
 		{text: "oauth: {expiry_sweep: 6h1s}", want: "oauth.expiry_sweep: must be at most 6h"},
 		{text: "cors: {allowed_origins: [app.example]}", want: "cors.allowed_origins[0]: must be an origin"},

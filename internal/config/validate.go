@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 )
 
 const (
@@ -47,10 +48,18 @@ func (l *loader) validate(c *Config) {
 	if len(c.Policy.AdminRoles) == 0 {
 		l.report("policy.admin_roles", "must name at least one role")
 	}
+	// A name that only looks right would match no role, and so forbid nothing.
+	for i, role := range c.Policy.UndelegableRoles {
+		if strings.ContainsFunc(role, isInvisible) {
+			l.report(entry("policy.undelegable_roles", i), "holds a no-break space or an invisible character; type the name again")
+		}
+	}
 	if slices.Contains(c.Policy.ExtraAuthMethods, "oauth1") {
 		l.report("policy.extra_auth_methods", "must not hold oauth1: a consumer could then act as the user in person")
 	}
 }
+
+func isInvisible(r rune) bool { return !unicode.IsPrint(r) }
 
 func (l *loader) validateNumbers() {
 	for _, s := range l.settings {
