@@ -44,14 +44,22 @@ func TestWithoutAnAdminProjectTheTokenNeverClaimsOne(t *testing.T) {
 	harness.Equal(t, "by the project's token", adminProjectFlag(e, own, own.Token), "")
 	harness.Equal(t, "by another project's token", adminProjectFlag(e, own, admin.Token), "")
 	harness.Equal(t, "by an unscoped token", adminProjectFlag(e, own, e.Token(sandbox.Login(own, sandbox.Unscoped)).ID), "")
-	// Keystone does not rescope a system token, so the proxy cannot ask.
-	harness.Equal(t, "by a system token", adminProjectFlag(e, own, e.Token(sandbox.Login(own, sandbox.SystemScope)).ID), "false")
+
+	system := e.Token(sandbox.Login(own, sandbox.SystemScope)).ID
+	if e.Keystone.Backend.Version == sandbox.Keystone27 {
+		// It enforces scopes by default, and then a system token creates no trust.
+		e.Refused(sandbox.Authorize(system, e.RequestToken(e.Consumer(), own.ProjectID).Key, "member"), http.StatusForbidden)
+	} else {
+		// Keystone does not rescope a system token, so the proxy cannot ask.
+		harness.Equal(t, "by a system token", adminProjectFlag(e, own, system), "false")
+	}
 }
 
 func TestWithAnAdminProject(t *testing.T) {
 	t.Parallel()
 	k := harness.Sibling(t, sandbox.KeystoneOptions{
 		AdminProject: true, BuiltinOAuth: true, Workers: 1,
+		Conf:   "[oslo_policy]\nenforce_scope = false", // So that a system token can authorize on every version.
 		Policy: map[string]string{"identity:list_regions": "is_admin_project:True", "identity:list_services": "token.is_admin_project:True"},
 	})
 	e := harness.NewOn(t, k)

@@ -98,7 +98,7 @@ func TestManyGrantsByOneUserAtOnceAllSucceed(t *testing.T) {
 			trusts := e.Trusts(user.ID)
 			harness.Equal(t, "trusts", len(trusts), racers+1)
 			for _, trust := range trusts {
-				harness.Equal(t, "the trust never expires", trust.ExpiresAt.IsZero(), ttl == 0)
+				harness.Equal(t, "the trust expires centuries from now", trust.ExpiresAt.Year() >= 2900, ttl == 0)
 			}
 		})
 	}

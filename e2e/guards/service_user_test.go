@@ -17,8 +17,12 @@ func TestATrustThatSomeoneElseMadeOutToTheServiceUserYieldsNoToken(t *testing.T)
 	t.Parallel()
 	e := harness.Shared(t)
 	d := e.Delegation()
-	// It bears the mark of a live delegation of the same user.
-	forged := e.Expect(createTrust(d.User.Token, d.User, e.Service.ID, `,"oauth_proxy_access_token_id":"`+d.Access.Key+`"`), http.StatusCreated)
+	// Where Keystone takes extra attributes, it bears the mark that 0.1.0 gave the trust of a live delegation.
+	var mark string
+	if e.Keystone.Backend.Version == sandbox.Keystone22 {
+		mark = `,"oauth_proxy_access_token_id":"` + d.Access.Key + `"`
+	}
+	forged := e.Expect(createTrust(d.User.Token, d.User, e.Service.ID, mark), http.StatusCreated)
 	trustID := gjson.GetBytes(forged.Body, "trust.id").Str
 
 	e.Refused(sandbox.Mint(d.Consumer, sandbox.Credentials{Key: trustID, Secret: d.Access.Secret}), http.StatusUnauthorized)

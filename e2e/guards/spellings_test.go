@@ -63,7 +63,7 @@ func spellings(token string) map[string]string {
 }
 
 // bloated is a spelling that is longer than any that the proxy asks Keystone about.
-func bloated(token string) string { return token + "==" + strings.Repeat("A", 9000) }
+func bloated(token string) string { return token[:40] + strings.Repeat(".", 9000) + token[40:] }
 
 func TestNoSpellingOfTheTokenPassesAGuard(t *testing.T) {
 	t.Parallel()
@@ -71,6 +71,11 @@ func TestNoSpellingOfTheTokenPassesAGuard(t *testing.T) {
 	for name, token := range spellings(v.token) {
 		t.Run(name, func(t *testing.T) {
 			e := v.For(t)
+			if name == "with more after it" && statusInKeystone(e, token) == http.StatusNotFound {
+				// Newer versions of Python refuse text after the padding.
+				e.Refused(deleteTrust(token, v.trust), http.StatusUnauthorized)
+				return
+			}
 			e.Direct().Expect(sandbox.Get(token, trustsPath+"/"+v.trust), http.StatusOK)
 			refusedByProxy(e, e.Do(deleteTrust(token, v.trust)), http.StatusForbidden, "delegated_caller")
 			refusedByProxy(e, e.Do(rescope(token, sandbox.Unscoped)), http.StatusForbidden, "delegated_caller")

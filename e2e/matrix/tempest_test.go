@@ -5,7 +5,6 @@ package matrix
 import (
 	"fmt"
 	"net/http"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -39,7 +38,7 @@ swift = false
 lock_path = .
 `
 
-// tempestModules has all of tempest's and its Keystone plugin's OAuth1 tests, 70 in all, with their number in each module.
+// tempestModules has all of tempest's and its Keystone plugin's OAuth1 tests, with their number in each module.
 var tempestModules = map[string]int{
 	"keystone_tempest_plugin.tests.api.identity.v3.test_oauth1_tokens": 6,
 	"keystone_tempest_plugin.tests.rbac.v3.test_consumer":              60,
@@ -65,5 +64,5 @@ func TestTempestsOAuthTestsPassThroughTheProxy(t *testing.T) {
 		passed[module] = strings.Count(string(out), "passed "+module+".")
 	}
 	harness.Equal(t, "tests that passed", passed, tempestModules)
-	fmt.Fprintf(os.Stdout, "%d of tempest's tests passed\n", strings.Count(string(out), "passed "))
+	harness.Equal(t, "tests that passed in all", strings.Count(string(out), "passed "), 70)
 }
