@@ -50,6 +50,7 @@ cloud-command:
 
 test: ## Run the unit and end-to-end tests with the race detector
 	@$(INSTALL) $(TEST_NEEDS)
+	@echo "Each package reports when it ends. The first run compiles for a few minutes before that."
 	@set -e; for module in $(TEST_MODULES); do \
 		(set -x; CGO_ENABLED=1 go -C $$module test -race -tags e2e -count=1 -p $(TEST_PACKAGES) -timeout 20m $(TEST_FLAGS) ./...); \
 	done
@@ -65,6 +66,6 @@ ci: test lint demo ## Run all that must pass before a merge
 	go build ./...
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 -include dev/mk/*.mk

@@ -40,8 +40,8 @@ lock_path = .
 
 // tempestModules has all of tempest's and its Keystone plugin's OAuth1 tests, with their number in each module.
 var tempestModules = map[string]int{
-	"keystone_tempest_plugin.tests.api.identity.v3.test_oauth1_tokens": 6,
-	"keystone_tempest_plugin.tests.rbac.v3.test_consumer":              60,
+	"keystone_tempest_plugin.tests.api.identity.v3.test_oauth1_tokens": 11,
+	"keystone_tempest_plugin.tests.rbac.v3.test_consumer":              55,
 	"tempest.api.identity.admin.v3.test_oauth_consumers":               4,
 }
 
