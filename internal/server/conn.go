@@ -1,9 +1,11 @@
 package server
 
 import (
+	"errors"
 	"io"
 	"net"
 	"net/http"
+	"os"
 	"sync/atomic"
 	"time"
 )
@@ -21,10 +23,11 @@ var started = time.Now()
 func clock() int64 { return int64(time.Since(started)) + 1 }
 
 // conn is a client's connection. It knows how long the client has kept it waiting.
-// Where a deadline cannot be set the connection is closed, and the read or write says so.
+// Errors from setting a deadline are ignored: they mean that it is closed, which the next read or write reports.
 type conn struct {
 	net.Conn
-	gate *gate
+	gate    *gate
+	account account
 
 	// begun is set from a request's first byte to its answer's last.
 	begun atomic.Bool
@@ -75,13 +78,31 @@ func (c *conn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if n > 0 {
 		c.begun.Store(true)
+		if !c.handling.Load() && !c.unread.Load() {
+			c.charge(int64(n), int64(n)*headerGrowth)
+		}
 	}
 	return n, err
 }
 
-func (c *conn) Write(p []byte) (int, error) {
-	_ = c.SetWriteDeadline(time.Now().Add(c.gate.patience))
-	return c.waitFor(c.Conn.Write, p)
+func (c *conn) Write(p []byte) (int, error) { return c.waitFor(c.writePatiently, p) }
+
+// writePatiently fails only if the client takes nothing for the stall time-out. The
+// kernel wakes a writer only once a third of its buffer is free, which can take a slow
+// reader much longer. So the write is tried again now and then, to see if any of it fits.
+func (c *conn) writePatiently(p []byte) (written int, err error) {
+	const triesPerTimeout = 4
+	for fruitless := 0; ; {
+		_ = c.SetWriteDeadline(time.Now().Add(c.gate.patience / triesPerTimeout))
+		n, err := c.Conn.Write(p[written:])
+		written += n
+		if fruitless++; n > 0 {
+			fruitless = 0
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) || fruitless == triesPerTimeout {
+			return written, err
+		}
+	}
 }
 
 // CloseWrite lets net/http deliver a refusal to a client that is still sending.
@@ -103,6 +124,7 @@ func (c *conn) Close() error {
 }
 
 func (c *conn) abort() error {
+	c.release(true)
 	c.gate.forget(c)
 	return c.Conn.Close()
 }
@@ -136,11 +158,18 @@ func (b *watchedBody) extend() {
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	b.extend()
-	n, err := b.conn.waitFor(b.ReadCloser.Read, p)
+	n, err := b.conn.waitFor(b.readAndCharge, p)
 	if b.received += int64(n); err != nil {
 		b.done.Store(true)
 		b.conn.unread.Store(false)
 	}
+	return n, err
+}
+
+// readAndCharge runs within a wait, so that this connection too may be closed for memory.
+func (b *watchedBody) readAndCharge(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	b.conn.charge(int64(n), min(int64(n), max(heldBody-b.received, 0)))
 	return n, err
 }
 

@@ -31,7 +31,9 @@ type gate struct {
 	*net.TCPListener
 	limit    int
 	patience time.Duration
-	log      zerolog.Logger
+	budget   budget
+	// Each of these logs at most once a minute.
+	log, memoryLog zerolog.Logger
 
 	// shutAt is the clock when shut was called, or 0.
 	shutAt atomic.Int64
@@ -47,8 +49,9 @@ type gate struct {
 func newGate(listener *net.TCPListener, limit int, patience time.Duration, log zerolog.Logger) *gate {
 	return &gate{
 		TCPListener: listener, limit: limit, patience: patience,
-		log:     log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute}),
-		vacancy: make(chan struct{}, 1), open: map[*conn]struct{}{},
+		log:       log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute}),
+		memoryLog: log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute}),
+		vacancy:   make(chan struct{}, 1), open: map[*conn]struct{}{},
 	}
 }
 

@@ -97,7 +97,7 @@ func (s *Server) newServer(handler http.Handler) *http.Server {
 		ReadHeaderTimeout: s.Config.HTTP.ReadHeaderTimeout,
 		IdleTimeout:       s.Config.HTTP.IdleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
-		ErrorLog:          log.New(s.Log, "", 0),
+		ErrorLog:          log.New(errorLog{s.Log}, "", 0),
 		ConnContext: func(ctx context.Context, c net.Conn) context.Context {
 			return context.WithValue(ctx, connKey{}, connOf(c))
 		},
@@ -105,6 +105,7 @@ func (s *Server) newServer(handler http.Handler) *http.Server {
 			if state == http.StateIdle {
 				connOf(c).begun.Store(false)
 				connOf(c).unread.Store(false)
+				connOf(c).release(false)
 			}
 		},
 	}
@@ -116,6 +117,7 @@ func (s *Server) watch(handler http.Handler) http.HandlerFunc {
 		c.begun.Store(true) // A pipelined request was read with the one before it.
 		c.setHandling(true)
 		defer c.setHandling(false)
+		c.chargeHeader(r)
 		if s.draining.Load() || c.gate.crowded.Load() {
 			// Clients leave between two requests, and so meet no closing connection.
 			w.Header().Set("Connection", "close")
@@ -123,24 +125,29 @@ func (s *Server) watch(handler http.Handler) http.HandlerFunc {
 		if r.ContentLength != 0 {
 			r = c.watchBody(r)
 		}
-		handler.ServeHTTP(w, r)
+		handler.ServeHTTP(countedWriter{w, c}, r)
 	}
 }
 
-// adminRoutes has readiness ignore Redis and Keystone: every replica would fail
-// at once, and ordinary traffic needs no Redis.
 func (s *Server) adminRoutes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", s.Metrics)
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if s.draining.Load() {
-			http.Error(w, "draining", http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ok")
-	})
+	// OPTIONS is the method of HAProxy's default check.
+	for _, method := range []string{http.MethodGet, http.MethodOptions} {
+		mux.HandleFunc(method+" /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+		mux.HandleFunc(method+" /readyz", s.ready)
+	}
 	return mux
+}
+
+// ready ignores Redis and Keystone: every replica would fail at once, and
+// ordinary traffic needs no Redis.
+func (s *Server) ready(w http.ResponseWriter, _ *http.Request) {
+	if s.draining.Load() {
+		http.Error(w, "draining", http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ok")
 }
 
 // drain does without http.Server.Shutdown, which drops a request whose headers

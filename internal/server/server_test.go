@@ -24,7 +24,7 @@ const patience = time.Minute
 
 // running is a Server whose handler answers with the length of the body. On
 // /hold it first waits for release, on /endless its answer never ends, and on
-// /refuse it reads nothing.
+// /refuse it reads nothing. /list streams a large answer, and /buffered writes it at once.
 type running struct {
 	t             *testing.T
 	Listen        string `json:"listen"`
@@ -45,6 +45,16 @@ func (r *running) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		}
 	case "/refuse":
 		w.WriteHeader(http.StatusRequestEntityTooLarge)
+		return
+	case "/list":
+		for range listSize / listChunk {
+			_, _ = w.Write(make([]byte, listChunk))
+		}
+		return
+	case "/buffered":
+		if _, err := w.Write(make([]byte, listSize)); err != nil {
+			r.held <- struct{}{}
+		}
 		return
 	case "/endless":
 		for chunk := make([]byte, 64<<10); ; {
