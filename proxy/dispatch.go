@@ -13,6 +13,9 @@ func (p *Proxy) ServeHTTP(client http.ResponseWriter, raw *http.Request) {
 	r, err := p.site.Read(raw)
 	w := reply.NewWriter(client, r, &p.replies)
 	defer w.Finish()
+	if p.cors != nil && !p.isPage(r) {
+		w.AddHeaders = p.addCORS
+	}
 	if err == nil {
 		err = p.dispatch(w, r)
 	}
@@ -25,8 +28,11 @@ func (p *Proxy) ServeHTTP(client http.ResponseWriter, raw *http.Request) {
 // returns an error and has written nothing.
 func (p *Proxy) dispatch(w *reply.Writer, r *request.Request) error {
 	switch class, method := r.Path().Class, r.Method(); {
-	case class == request.OAuth && p.pages != nil && pages.Has(r.Path()):
+	case p.isPage(r):
 		return p.pages.Serve(w, r)
+	case p.ownsPreflight(r):
+		w.Route = reply.OtherOAuthRoute
+		return w.NoContent()
 	case class == request.OAuth:
 		return p.api.Serve(w, r)
 	case class == request.Closed:
@@ -44,6 +50,10 @@ func (p *Proxy) dispatch(w *reply.Writer, r *request.Request) error {
 	default:
 		return p.guard.Ordinary(w, r)
 	}
+}
+
+func (p *Proxy) isPage(r *request.Request) bool {
+	return r.Path().Class == request.OAuth && p.pages != nil && pages.Has(r.Path())
 }
 
 // login sorts a POST /v3/auth/tokens by its body. The method oauth1 is the API's,

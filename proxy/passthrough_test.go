@@ -131,3 +131,38 @@ func TestAPeekedLoginGoesOnWithItsLength(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestKeystoneGetsOneKindOfForwardingHeader(t *testing.T) {
+	const request = "GET /v3 HTTP/1.1\nHost: inner\nX-Forwarded-For: 192.0.2.1:5\nX-Forwarded-Port: 1\n" +
+		"Forwarded: for=forged, for=\"[2001:db8::7]:5\";proto=https;host=outer\n\n"
+	show := func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.Host, " ", r.Header) }
+	loopback := []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}
+	for want, opts := range map[string]Options{
+		"inner map[X-Forwarded-For:[192.0.2.1, 127.0.0.1] X-Forwarded-Port:[1] X-Forwarded-Proto:[http]]": {TrustedProxies: loopback},
+		`outer map[Forwarded:[for="[2001:db8::7]";proto=https]]`:                                          {TrustedProxies: loopback, RFC7239: true},
+		"inner map[Forwarded:[for=127.0.0.1;proto=http]]":                                                 {RFC7239: true},
+	} {
+		opts.PreserveHost = true
+		if _, _, got := sendRaw(t, relay(t, opts, show), request); got != want {
+			t.Errorf("got  %s\nwant %s", got, want)
+		}
+	}
+}
+
+func TestAnErrorNamesThePartThatFailed(t *testing.T) {
+	front := relay(t, Options{}, func(w http.ResponseWriter, r *http.Request) {
+		if _, err := io.Copy(io.Discard, r.Body); err != nil || r.Method == http.MethodDelete {
+			panic(http.ErrAbortHandler)
+		}
+		fmt.Fprint(w, "<html>")
+	})
+	for request, want := range map[string]string{
+		"PUT /v3/regions/r HTTP/1.1\nHost: h\nTransfer-Encoding: chunked\n\n1\na\nbroken\n": "body did not arrive whole",
+		"DELETE /v3/regions/r HTTP/1.1\nHost: h\n\n":                                        "Keystone cannot be reached",
+		"GET /v3/auth/tokens HTTP/1.1\nHost: h\nX-Auth-Token: a\nX-Subject-Token: b\n\n":    "Keystone gave an answer that the proxy cannot use",
+	} {
+		if _, _, got := sendRaw(t, front, request); !strings.Contains(got, want) {
+			t.Errorf("%q: got %s, want %q", request, got, want)
+		}
+	}
+}

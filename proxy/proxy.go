@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/rs/cors"
 	"github.com/rs/zerolog"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -29,6 +30,12 @@ type Options struct {
 	PublicURLs     []string
 	TrustedProxies []netip.Prefix
 	NativeFallback bool
+
+	// RFC7239 uses the header Forwarded in place of X-Forwarded-*, both from trusted
+	// proxies and toward Keystone.
+	RFC7239 bool
+	// AllowedOrigins may call the API from a script in a browser. "*" is any.
+	AllowedOrigins []string
 
 	// Consent turns the pages on. Their cookie is sealed with keys derived from
 	// CookieKeys: the first seals, and all open.
@@ -57,6 +64,8 @@ type Proxy struct {
 	guard   *guard.Guard
 	// pages is nil without Options.Consent.
 	pages *pages.Pages
+	// cors is nil without Options.AllowedOrigins.
+	cors *cors.Cors
 }
 
 // New fails only for a URL that does not parse, or for pages without a key.
@@ -65,13 +74,18 @@ func New(opts Options) (*Proxy, error) {
 	if err != nil {
 		return nil, fmt.Errorf("keystone URL: %w", err)
 	}
-	site, err := request.NewSite(request.SiteOptions{PublicURLs: opts.PublicURLs, Keystone: keystoneURL, TrustedProxies: opts.TrustedProxies})
+	site, err := request.NewSite(request.SiteOptions{
+		PublicURLs: opts.PublicURLs, Keystone: keystoneURL, TrustedProxies: opts.TrustedProxies, RFC7239: opts.RFC7239, Log: opts.Log,
+	})
 	if err != nil {
 		return nil, err
 	}
-	keystone := upstream.New(upstream.Options{URL: keystoneURL, Transport: opts.Transport, PreserveHost: opts.PreserveHost, Log: opts.Log})
+	keystone := upstream.New(upstream.Options{
+		URL: keystoneURL, Transport: opts.Transport, PreserveHost: opts.PreserveHost, RFC7239: opts.RFC7239, Log: opts.Log,
+	})
 	p := &Proxy{
 		site:    site,
+		cors:    newCORS(opts.AllowedOrigins),
 		replies: reply.Options{Log: opts.Log, Observer: opts.Observer},
 		guard:   guard.New(opts.Service, keystone),
 		api: api.New(api.Options{

@@ -6,6 +6,7 @@ import (
 	"runtime/debug"
 	"sync"
 
+	"github.com/oauthproxy/oauth-proxy/internal/config"
 	"github.com/oauthproxy/oauth-proxy/internal/metrics"
 	"github.com/oauthproxy/oauth-proxy/internal/server"
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -50,6 +51,8 @@ func serve(ctx context.Context, in invocation) error {
 		PreserveHost:   cfg.Keystone.PreserveHost,
 		PublicURLs:     cfg.PublicURLs,
 		TrustedProxies: cfg.TrustedPrefixes(),
+		RFC7239:        cfg.ForwardedHeader == config.HeaderForwarded,
+		AllowedOrigins: cfg.CORS.AllowedOrigins,
 		NativeFallback: cfg.OAuth.NativeFallback,
 		Consent:        consent,
 		CookieKeys:     cfg.Keys(),

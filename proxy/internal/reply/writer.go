@@ -36,6 +36,8 @@ type Writer struct {
 	Route string
 	// UserID and ConsumerID are who made the request, as far as is known.
 	UserID, ConsumerID string
+	// AddHeaders, if set, is called for an answer of the proxy's own, and never for one of Keystone's.
+	AddHeaders func(http.ResponseWriter, *http.Request)
 
 	opts    *Options
 	client  http.ResponseWriter
@@ -97,6 +99,9 @@ func (w *Writer) Send(status int, contentType string, body []byte) error {
 	if status != http.StatusNoContent {
 		h["Content-Type"] = []string{contentType}
 		h["Content-Length"] = []string{strconv.Itoa(len(body))}
+	}
+	if w.AddHeaders != nil {
+		w.AddHeaders(w, w.request.HTTP())
 	}
 	w.WriteHeader(status)
 	_, _ = w.Write(body)

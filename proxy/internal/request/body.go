@@ -21,6 +21,9 @@ const (
 // maxBody is Keystone's own limit.
 const maxBody = 112 << 10
 
+// ErrBrokenBody is the client's fault, wherever in the body it happens.
+var ErrBrokenBody = BadBody("The request's body did not arrive whole.")
+
 // ErrBodyTooLarge leaves the rest of the body unread.
 var ErrBodyTooLarge = oauth.Refusal(oauth.TooLarge, "body_too_large", "The request's body is over %d bytes.", maxBody)
 
@@ -40,7 +43,7 @@ func (r *Request) WithBody() (*Request, error) {
 	var err error
 	switch with.body, err = io.ReadAll(io.LimitReader(r.raw.Body, maxBody+1)); {
 	case err != nil:
-		return nil, BadBody("The request's body did not arrive whole.")
+		return nil, ErrBrokenBody
 	case len(with.body) > maxBody:
 		return nil, ErrBodyTooLarge
 	}

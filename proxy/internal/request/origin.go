@@ -1,6 +1,7 @@
 package request
 
 import (
+	"fmt"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -31,17 +32,24 @@ func (s *Site) readOrigin(raw *http.Request) Origin {
 	if o.Client, o.Trusted = o.Peer, s.trusts(o.Peer); !o.Trusted {
 		return o
 	}
-	first := func(name string) string {
-		value, _, _ := strings.Cut(raw.Header.Get(name), ",")
-		return strings.TrimSpace(value)
+	readHops := xForwardedHops
+	if s.rfc7239 {
+		readHops = forwardedHops
 	}
-	o.Named = o.Named.renamed(first("X-Forwarded-Proto"), first("X-Forwarded-Host"), first("X-Forwarded-Prefix"))
-	for _, hop := range slices.Backward(strings.Split(strings.Join(raw.Header["X-Forwarded-For"], ","), ",")) {
-		earlier, err := netip.ParseAddr(strings.TrimSpace(hop))
-		if err != nil || !s.trusts(o.Client) {
+	// Each trusted proxy vouches for the one before it. What comes earlier is the client's own text.
+	for _, hop := range readHops(raw.Header) {
+		o.Named = o.Named.renamed(hop.scheme, hop.host, hop.prefix)
+		from, ok := parseAddress(hop.from)
+		if !ok {
+			if hop.from != "" {
+				s.log.Warn().Stringer("proxy", o.Client).Str("address", fmt.Sprintf("%.64s", hop.from)).
+					Msg("a trusted proxy forwarded an address that cannot be read: such clients count as that proxy, and share its limit on sign-ins")
+			}
 			break
 		}
-		o.Client = earlier.Unmap().WithZone("")
+		if o.Client = from; !s.trusts(from) {
+			break
+		}
 	}
 	return o
 }

@@ -7,6 +7,9 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
@@ -17,6 +20,9 @@ type Site struct {
 	// prefixes are the paths before /v3 that are not sent on to Keystone.
 	prefixes       []string
 	trustedProxies []netip.Prefix
+	rfc7239        bool
+	// log writes at most once a minute.
+	log zerolog.Logger
 }
 
 // SiteOptions are a Site's settings. URLs have no /v3 and no trailing slash.
@@ -24,11 +30,17 @@ type SiteOptions struct {
 	PublicURLs     []string
 	Keystone       *url.URL
 	TrustedProxies []netip.Prefix
+	// RFC7239 reads the header Forwarded in place of X-Forwarded-*.
+	RFC7239 bool
+	Log     zerolog.Logger
 }
 
 // NewSite fails for a public URL that does not parse.
 func NewSite(opts SiteOptions) (*Site, error) {
-	s := &Site{prefixes: []string{opts.Keystone.EscapedPath()}, trustedProxies: opts.TrustedProxies}
+	s := &Site{
+		prefixes: []string{opts.Keystone.EscapedPath()}, trustedProxies: opts.TrustedProxies, rfc7239: opts.RFC7239,
+		log: opts.Log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute}),
+	}
 	for _, raw := range opts.PublicURLs {
 		u, err := url.Parse(raw)
 		if err != nil {

@@ -64,7 +64,9 @@ func readJSON(from io.Reader) ([]byte, error) {
 }
 
 // Unexpected is the outage for an answer of Keystone that the proxy cannot use.
-func Unexpected(cause error) error { return outage(cause) }
+func Unexpected(cause error) error {
+	return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone gave an answer that the proxy cannot use.", Cause: cause}
+}
 
 // outage blames Keystone for an error, unless that is an *oauth.Error already.
 func outage(err error) error {

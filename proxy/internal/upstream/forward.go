@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"log"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
 	"sync"
+	"sync/atomic"
 
 	"github.com/rs/zerolog"
 
@@ -24,7 +26,9 @@ type Options struct {
 	Transport http.RoundTripper
 	// PreserveHost sends Keystone the host that the client called.
 	PreserveHost bool
-	Log          zerolog.Logger
+	// RFC7239 sends the header Forwarded in place of X-Forwarded-For and X-Forwarded-Proto.
+	RFC7239 bool
+	Log     zerolog.Logger
 }
 
 // Keystone forwards requests.
@@ -58,12 +62,22 @@ type Changes struct {
 // Forward streams the request to Keystone, and the answer back.
 func (k *Keystone) Forward(w http.ResponseWriter, r *request.Request, changes Changes) (err error) {
 	var answer Answer
+	var body clientBody
 	proxy := httputil.ReverseProxy{
-		Rewrite:      func(p *httputil.ProxyRequest) { k.rewrite(p.Out, r, changes) },
-		Transport:    k.opts.Transport,
-		BufferPool:   &copyBuffers,
-		ErrorLog:     k.errorLog,
-		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, failure error) { err = outage(failure) },
+		Rewrite: func(p *httputil.ProxyRequest) {
+			k.rewrite(p.Out, r, changes)
+			if r.Body() == nil && p.Out.Body != nil {
+				body.ReadCloser, p.Out.Body = p.Out.Body, &body
+			}
+		},
+		Transport:  k.opts.Transport,
+		BufferPool: &copyBuffers,
+		ErrorLog:   k.errorLog,
+		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, failure error) {
+			if err = outage(failure); body.broken.Load() {
+				err = request.ErrBrokenBody
+			}
+		},
 	}
 	if changes.Review != nil {
 		proxy.ModifyResponse = func(resp *http.Response) error {
@@ -84,6 +98,20 @@ func (k *Keystone) Forward(w http.ResponseWriter, r *request.Request, changes Ch
 	return err
 }
 
+// clientBody notes a failure to read a streamed body, so that Keystone is not blamed for it.
+type clientBody struct {
+	io.ReadCloser
+	broken atomic.Bool
+}
+
+func (b *clientBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		b.broken.Store(true)
+	}
+	return n, err
+}
+
 // rewrite turns a copy of the client's request into the one for Keystone.
 func (k *Keystone) rewrite(out *http.Request, r *request.Request, changes Changes) {
 	out.Method = cmp.Or(changes.Method, out.Method)
@@ -101,7 +129,7 @@ func (k *Keystone) rewrite(out *http.Request, r *request.Request, changes Change
 			out.Body, _ = out.GetBody()
 		}
 	}
-	dropUnsafe(out.Header, r.Origin().Trusted)
+	dropUnsafe(out.Header, r.Origin().Trusted && !k.opts.RFC7239)
 	changes.applyTo(out.Header)
 	k.setForwarded(out.Header, r)
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // dropUnsafe removes the headers with which a client could mislead Keystone or its server.
-func dropUnsafe(h http.Header, trustedPeer bool) {
+func dropUnsafe(h http.Header, keepXForwarded bool) {
 	for name, values := range h {
 		switch plain := request.Dashed(name); {
 		case plain == "Upgrade", plain == "Connection":
@@ -20,7 +20,7 @@ func dropUnsafe(h http.Header, trustedPeer bool) {
 		case name != plain && (plain == "Content-Length" || plain == "Content-Type" || plain == "Transfer-Encoding"):
 			// uWSGI would read another body than the one that is sent, or wait for one.
 			delete(h, name)
-		case plain == "Script-Name", strings.HasPrefix(plain, "X-Forwarded-") && (!trustedPeer || name != plain):
+		case plain == "Script-Name", strings.HasPrefix(plain, "X-Forwarded-") && (!keepXForwarded || name != plain):
 			delete(h, name)
 		case name == "Idempotency-Key", name == "X-Idempotency-Key":
 			// net/http may send a POST twice if it has this header. In lower case it does not see it.
@@ -63,10 +63,17 @@ func (k *Keystone) setForwarded(h http.Header, r *request.Request) {
 			h["X-Forwarded-Prefix"] = []string{outer}
 		}
 	}
-	hops := origin.Peer.String()
-	if earlier := r.HTTP().Header["X-Forwarded-For"]; origin.Trusted && len(earlier) > 0 {
-		hops = strings.Join(earlier, ", ") + ", " + hops
+	if !k.opts.RFC7239 {
+		h["X-Forwarded-For"] = []string{r.ForwardedFor()}
+		h["X-Forwarded-Proto"] = []string{scheme}
+		return
 	}
-	h["X-Forwarded-For"] = []string{hops}
-	h["X-Forwarded-Proto"] = []string{scheme}
+	// Keystone reads only the first element, so there is only one. The host is in Host.
+	client := "unknown"
+	if origin.Client.Is4() {
+		client = origin.Client.String()
+	} else if origin.Client.Is6() {
+		client = `"[` + origin.Client.WithZone("").String() + `]"`
+	}
+	h["Forwarded"] = []string{"for=" + client + ";proto=" + scheme}
 }
