@@ -149,7 +149,7 @@ func TestALifetimeOfZeroMakesAnAccessTokenThatNeverExpires(t *testing.T) {
 	access := harness.Must(resp.OAuthToken())(t)
 	shown := decoded[map[string]json.RawMessage](t, e.Expect(sandbox.Get(user.Token, sandbox.AccessTokensPath(user.ID)+"/"+access.Key), http.StatusOK), "access_token")
 	harness.Equal(t, "expires_at", string(shown["expires_at"]), "null")
-	harness.Equal(t, "the trust's expiry", e.Trusts(user.ID)[0].ExpiresAt, time.Time{})
+	harness.Equal(t, "the trust expires centuries from now", e.Trusts(user.ID)[0].ExpiresAt.Year() >= 2900, true)
 	wantAlive(e, e.Token(sandbox.Mint(consumer, access)).ID)
 }
 

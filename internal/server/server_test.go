@@ -189,6 +189,20 @@ func TestTimeOutsEndEveryKindOfSlowClient(t *testing.T) {
 	})
 }
 
+func TestNeitherHTTP2NorTheProxyProtocolIsServed(t *testing.T) {
+	r := start(t, func(*config.HTTP) {})
+	if status, _ := r.dial(r.Listen, "PROXY TCP4 192.0.2.7 192.0.2.1 51234 443\r\n"+get("/")).answer(); status != http.StatusBadRequest {
+		t.Errorf("after a PROXY line: %d", status)
+	}
+	var onlyHTTP2 http.Protocols
+	onlyHTTP2.SetUnencryptedHTTP2(true)
+	req, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+r.Listen, nil)
+	if resp, err := (&http.Transport{Protocols: &onlyHTTP2}).RoundTrip(req); err == nil {
+		_ = resp.Body.Close()
+		t.Errorf("HTTP/2 is answered with %d", resp.StatusCode)
+	}
+}
+
 func TestABodyThatKeepsMovingMayOutlastTheStallTimeout(t *testing.T) {
 	r := start(t, func(c *config.HTTP) { c.StallTimeout = 2 * time.Second })
 	c := r.dial(r.Listen, post(25*1000))
