@@ -126,30 +126,45 @@ func (k *Keystone) projectName(id string) string {
 
 // visible applies the policy identity:validate_token to a valid caller.
 func (k *Keystone) visible(caller *token, subject oauth.Secret, allowExpired bool) (*token, error) {
-	t, err := k.find(subject, allowExpired)
-	if err != nil {
-		return nil, err
-	}
 	roles := k.rolesOf(caller)
-	if caller.userID != t.ownerID && !slices.Contains(roles, "admin") && !slices.Contains(roles, "service") {
+	seesAll := slices.Contains(roles, "admin") || slices.Contains(roles, "service")
+	t, err := k.find(subject, allowExpired)
+	// Without a subject, the policy finds no owner to compare the caller with.
+	if !seesAll && (subject == "" || err == nil && caller.userID != t.ownerID) {
 		return nil, oauth.ErrTokenHidden
 	}
-	return t, nil
+	return t, err
 }
 
 // Validate implements oauth.Keystone.
 func (k *Keystone) Validate(ctx context.Context, caller, subject oauth.Secret, o oauth.ValidateOptions) (shown oauth.Token, err error) {
 	err = k.do(ctx, "Validate", func() error {
-		t, err := k.findCaller(caller)
-		if err != nil {
-			return err
-		}
-		if t, err = k.visible(t, subject, o.AllowExpired); err == nil {
-			shown = k.show(subject, t, o.Catalog)
-		}
+		shown, err = k.validate(caller, subject, o)
 		return err
 	})
 	return shown, err
+}
+
+// Forwarded is a client's own validation, which the proxy passes on. It meets the
+// faults of Validate, but is not recorded as a call.
+func (k *Keystone) Forwarded(ctx context.Context, caller, subject oauth.Secret) (oauth.Token, error) {
+	if err := k.fault(ctx, "Validate"); err != nil {
+		return oauth.Token{}, err
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.validate(caller, subject, oauth.ValidateOptions{})
+}
+
+func (k *Keystone) validate(caller, subject oauth.Secret, o oauth.ValidateOptions) (oauth.Token, error) {
+	t, err := k.findCaller(caller)
+	if err == nil {
+		t, err = k.visible(t, subject, o.AllowExpired)
+	}
+	if err != nil {
+		return oauth.Token{}, err
+	}
+	return k.show(subject, t, o.Catalog), nil
 }
 
 // ValidateAsService implements oauth.Keystone.
