@@ -77,7 +77,7 @@ func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (T
 	if err != nil {
 		return Token{}, err
 	}
-	if len(token.ID) < shortestMinted {
+	if !MayBeDelegated(token.ID) {
 		return Token{}, errShortToken
 	}
 	// The note only improves a later refusal, so the token is good without it.
@@ -126,7 +126,7 @@ func (s *Service) mintToShare(ctx context.Context, access AccessToken) (token To
 
 // present pairs a token with its access token, and remembers the pair.
 func (s *Service) present(token Token, access AccessToken) DelegatedToken {
-	s.delegated.Add(fingerprint(token.ID), access.ID)
+	s.seen.addDelegated(token.ID, access.ID)
 	if s.opts.AdminProjectID != "" {
 		access.AdminProject = new(access.ProjectID == s.opts.AdminProjectID)
 	}

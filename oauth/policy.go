@@ -45,18 +45,20 @@ func (s *Service) Identify(ctx context.Context, id Secret) (Caller, error) {
 		return Caller{}, errDelegatedCaller
 	case isOutage(err):
 		return Caller{}, err
-	case err != nil:
+	}
+	switch v := s.classify(ctx, token, err); v.standing {
+	case ordinary:
+		// The built-in OAuth1's tokens are delegations too, and the proxy cannot apply access rules.
+		if !token.field("token.OS-OAUTH1").Exists() && !token.field("token.application_credential.access_rules").Exists() {
+			return s.opts.Policy.caller(token), nil
+		}
+	case delegated:
+	case invalid, suspended:
 		return Caller{}, ErrBadCaller
+	case undecided:
+		return Caller{}, v.why
 	}
-	ours, err := s.isOurs(ctx, token)
-	if err != nil {
-		return Caller{}, err
-	}
-	if ours || token.field("token.OS-OAUTH1").Exists() ||
-		token.field("token.application_credential.access_rules").Exists() {
-		return Caller{}, errDelegatedCaller
-	}
-	return s.opts.Policy.caller(token), nil
+	return Caller{}, errDelegatedCaller
 }
 
 func (p Policy) caller(token Token) Caller {

@@ -1,15 +1,10 @@
 package oauth
 
 import (
-	"crypto/sha256"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/rs/zerolog"
 )
-
-// rememberedTokens bounds each of the two memories of tokens seen.
-const rememberedTokens = 8192
 
 // Options are a Service's settings. The configuration manual explains each.
 type Options struct {
@@ -41,11 +36,7 @@ type Service struct {
 	keystone  Keystone
 	opts      Options
 
-	// ordinary holds the exact hashes of tokens that Keystone has shown not to be
-	// delegated. That never changes for a token.
-	ordinary *lru.Cache[[sha256.Size]byte, struct{}]
-	// delegated maps the delegated tokens seen here to their access tokens.
-	delegated *lru.Cache[Fingerprint, string]
+	seen *tokenMemory
 
 	wake chan struct{}
 }
@@ -56,10 +47,8 @@ func NewService(store Store, keystone Keystone, opts Options) *Service {
 		opts.Now = time.Now
 	}
 	s := &Service{store: rememberCredentials(store, opts.Now), keystone: keystone, opts: opts, wake: make(chan struct{}, 1)}
-	// lru.New fails only for a size below 1.
-	s.ordinary, _ = lru.New[[sha256.Size]byte, struct{}](rememberedTokens)
-	s.delegated, _ = lru.New[Fingerprint, string](rememberedTokens)
 	s.scheduler = schedulerOf(store, opts.Now)
+	s.seen = newTokenMemory()
 	return s
 }
 

@@ -6,42 +6,153 @@ import (
 	"fmt"
 )
 
-// The methods in this file review Keystone's answers on GET, HEAD and DELETE
-// /v3/auth/tokens. Each returns nil and no error where Keystone's answer stands.
-
-// Validation is a question about a token.
+// Validation is a question about a token: GET, HEAD or DELETE /v3/auth/tokens.
+//
+// The methods that take one return a token if the proxy must answer with it, an
+// error if it must refuse, and neither if Keystone's own answer stands.
 type Validation struct {
 	Caller, Subject Secret
 	ValidateOptions
 }
 
+// review is the proxy's part in a validation. If it has no token and no error,
+// Keystone's answer stands.
+type review struct {
+	shown *DelegatedToken
+	err   error
+}
+
+var keystoneDecides = review{}
+
+func (r review) result() (*DelegatedToken, error) { return r.shown, r.err }
+
 // ValidateOwn answers for a token that validates itself and was seen here as
 // delegated. It spares the call that Keystone would refuse.
 func (s *Service) ValidateOwn(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	if v.Caller != v.Subject || v.AllowExpired || !s.delegated.Contains(fingerprint(v.Subject)) {
-		return nil, nil //nolint:nilnil // Keystone decides
+	if v.Caller == v.Subject && !v.AllowExpired {
+		if _, seen := s.seen.accessTokenOf(v.Subject); seen {
+			return s.ReviewForbidden(ctx, v)
+		}
 	}
-	return s.ReviewForbidden(ctx, v)
+	return keystoneDecides.result()
 }
 
 // ReviewValid takes a token that Keystone found valid and showed to the caller.
 func (s *Service) ReviewValid(ctx context.Context, v Validation, token Token) (*DelegatedToken, error) {
-	ours, err := s.isOurs(ctx, token)
-	if err != nil || !ours {
+	return s.reviewAccepted(ctx, v, s.classify(ctx, token, nil)).result()
+}
+
+// ReviewUnseen takes Keystone's yes to a HEAD, which does not show the token.
+func (s *Service) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedToken, error) {
+	if !MayBeDelegated(v.Subject) || s.seen.isOrdinary(v.Subject) {
+		return keystoneDecides.result()
+	}
+	subject, err := s.askAsCaller(ctx, v)
+	if err != nil {
 		return nil, err
 	}
+	if subject.standing == ordinary && subject.token.JSON != nil {
+		s.seen.addOrdinary(v.Subject)
+	}
+	subject.token.ID = v.Subject
+	return s.reviewAccepted(ctx, v, subject).result()
+}
+
+// reviewAccepted lets Keystone's yes stand only for an ordinary token.
+func (s *Service) reviewAccepted(ctx context.Context, v Validation, subject verdict) review {
+	switch subject.standing {
+	case ordinary:
+		return keystoneDecides
+	case delegated:
+		return s.reviewDelegated(ctx, v, subject.token)
+	case invalid, suspended, undecided:
+	}
+	return review{err: subject.why}
+}
+
+// ReviewForbidden takes Keystone's 403. Keystone counts a trust token as the
+// service user's, and so hides it from itself and from the user it acts as. The
+// proxy shows a delegated token to those two, as the built-in OAuth1 would.
+func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*DelegatedToken, error) {
+	if s.seen.isOrdinary(v.Subject) {
+		return keystoneDecides.result()
+	}
+	switch subject := s.askAsService(ctx, v.Subject, v.ValidateOptions); subject.standing {
+	case ordinary, invalid:
+	case delegated:
+		subject.token.ID = v.Subject
+		r := s.reviewDelegated(ctx, v, subject.token)
+		if r.err != nil {
+			return nil, r.err
+		}
+		if owns, err := s.callerOwns(ctx, v, r.shown.Access); !owns {
+			return nil, err
+		}
+		return r.result()
+	case suspended:
+		// keystonemiddleware reads 404 as "invalid", but 403 as a failure of Keystone.
+		if s.wasMinted(ctx, v.Subject) {
+			return nil, &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
+		}
+	case undecided:
+		if s.wasMinted(ctx, v.Subject) {
+			return nil, subject.why
+		}
+	}
+	return keystoneDecides.result()
+}
+
+// RevokeToken comes before Keystone sees a DELETE. It takes a delegated token
+// out of reuse, and returns it. It revokes it too if the caller is the token
+// itself or its user; for any other caller Keystone decides.
+func (s *Service) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedToken, revoked bool, _ error) {
+	subject, err := s.recognize(ctx, v.Subject)
+	if err != nil {
+		return nil, false, err
+	}
+	switch subject.standing {
+	case ordinary, invalid, suspended:
+	case delegated:
+		return s.revokeDelegated(ctx, v, subject.token)
+	case undecided:
+		if s.wasMinted(ctx, v.Subject) {
+			return nil, false, subject.why
+		}
+	}
+	return nil, false, nil
+}
+
+func (s *Service) revokeDelegated(ctx context.Context, v Validation, token Token) (_ *DelegatedToken, revoked bool, _ error) {
+	shown, err := s.reviewDelegated(ctx, v, token).result()
+	if err != nil {
+		return nil, false, err
+	}
+	// This needs no permission: whoever holds the token could revoke it outright.
+	if err := s.store.UnshareToken(ctx, shown.Access.ID); err != nil {
+		return nil, false, err
+	}
+	if owns, err := s.callerOwns(ctx, v, shown.Access); !owns {
+		return shown, false, err
+	}
+	err = s.keystone.RevokeAsService(ctx, token.ID)
+	return shown, err == nil, err
+}
+
+// reviewDelegated shows a delegated token if its delegation has not ended, and
+// refuses it otherwise. It never leaves the answer to Keystone.
+func (s *Service) reviewDelegated(ctx context.Context, v Validation, token Token) review {
 	trustID, _ := token.trust()
 	access, err := s.store.AccessTokenOfTrust(ctx, trustID)
 	switch {
 	case errors.Is(err, ErrUnknown):
-		return nil, errNoDelegation(v, "no_delegation", fmt.Errorf(
-			"trust %s has no delegation in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))
+		return review{err: errNoDelegation(v, "no_delegation", fmt.Errorf(
+			"trust %s has no delegation in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))}
 	case err != nil:
-		return nil, err
+		return review{err: err}
 	case access.expired(s.now()):
-		return nil, errNoDelegation(v, "expired", nil)
+		return review{err: errNoDelegation(v, "expired", nil)}
 	}
-	return new(s.present(token, access)), nil
+	return review{shown: new(s.present(token, access))}
 }
 
 // errNoDelegation is what Keystone says of a revoked token, as caller or as subject.
@@ -53,113 +164,30 @@ func errNoDelegation(v Validation, reason string, cause error) *Error {
 	return &Error{Kind: like.Kind, Reason: reason, Message: like.Message, Cause: cause}
 }
 
-// ReviewUnseen takes Keystone's yes to a HEAD, which does not show the token.
-func (s *Service) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	if len(v.Subject) < shortestMinted || s.ordinary.Contains(exactHash(v.Subject)) {
-		return nil, nil //nolint:nilnil // Keystone's answer stands
+// callerOwns reports whether the caller is the delegated subject itself, or a valid
+// token that acts as the same user. It asks anew each time, since it needs the
+// caller to be valid now.
+func (s *Service) callerOwns(ctx context.Context, v Validation, subject AccessToken) (bool, error) {
+	if v.Caller == v.Subject {
+		return true, nil
 	}
-	token, err := s.keystone.Validate(ctx, sendable(v.Caller), sendable(v.Subject), v.ValidateOptions)
-	if err != nil && !isOutage(err) {
-		// Policy may allow HEAD and not GET, and a caller may have no token.
-		token, err = s.keystone.ValidateAsService(ctx, sendable(v.Subject), v.ValidateOptions)
-	}
+	caller, err := s.askAsItself(ctx, v.Caller)
 	if err != nil {
-		return nil, ignore(err, ErrTokenHidden)
-	}
-	token.ID = v.Subject
-	delegated, err := s.ReviewValid(ctx, v, token)
-	if delegated == nil && err == nil {
-		s.ordinary.Add(exactHash(v.Subject), struct{}{})
-	}
-	return delegated, err
-}
-
-// ReviewForbidden takes Keystone's 403. Keystone counts a trust token as the
-// service user's, and so keeps it from itself and from the user it acts as.
-func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	if s.ordinary.Contains(exactHash(v.Subject)) {
-		return nil, nil //nolint:nilnil // Keystone's answer stands
-	}
-	token, err := s.keystone.ValidateAsService(ctx, sendable(v.Subject), v.ValidateOptions)
-	switch {
-	case errors.Is(err, ErrTokenSuspended):
-		return nil, s.reviewSuspended(ctx, v.Subject)
-	case isOutage(err) && s.wasMinted(ctx, v.Subject):
-		return nil, err
-	case err != nil:
-		return nil, nil //nolint:nilerr,nilnil // not known as ours, so Keystone's answer stands
-	}
-	token.ID = v.Subject
-	delegated, err := s.ReviewValid(ctx, v, token)
-	if delegated == nil || v.Caller == v.Subject {
-		return delegated, err
-	}
-	if same, err := s.actsAs(ctx, v.Caller, delegated.Access.UserID); !same {
-		return nil, err
-	}
-	return delegated, nil
-}
-
-// reviewSuspended turns the 403 for a suspended delegation into the 404 that
-// keystonemiddleware reads as "invalid". Keystone does not say whose trust it
-// was, so this goes by the fingerprint; a miss leaves the refusal as it is.
-func (s *Service) reviewSuspended(ctx context.Context, id Secret) error {
-	if !s.wasMinted(ctx, id) {
-		return nil
-	}
-	return &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
-}
-
-// actsAs reports whether a token is valid and acts as the user. The tokens of
-// other trustees cannot be read, and so act as nobody.
-func (s *Service) actsAs(ctx context.Context, id Secret, userID string) (bool, error) {
-	token, err := s.selfValidate(ctx, id)
-	if errors.Is(err, ErrTokenHidden) {
-		token, err = s.keystone.ValidateAsService(ctx, token.ID, ValidateOptions{})
-	}
-	if isOutage(err) {
 		return false, err
 	}
-	if err != nil || token.UserID() != userID {
-		return false, nil //nolint:nilerr // a token that cannot be read is nobody's
-	}
-	_, err = s.ReviewValid(ctx, Validation{Caller: id, Subject: id}, token)
-	return err == nil, err
-}
-
-// RevokeToken comes before Keystone sees a DELETE. It takes a delegated token
-// out of reuse, and returns it. It revokes it too if the caller is the token
-// itself or its user; for any other caller Keystone decides.
-func (s *Service) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedToken, revoked bool, _ error) {
-	token, err := s.recognize(ctx, v.Subject)
-	switch {
-	case errors.Is(err, errUndecided) && !s.wasMinted(ctx, v.Subject):
-		return nil, false, nil
-	case isOutage(err):
-		return nil, false, err
-	case token == nil:
-		return nil, false, nil
-	}
-	delegated, err := s.ReviewValid(ctx, v, *token)
-	if delegated == nil {
-		return nil, false, err
-	}
-	// This needs no permission: whoever holds the token could revoke it outright.
-	if err := s.store.UnshareToken(ctx, delegated.Access.ID); err != nil {
-		return nil, false, err
-	}
-	if v.Caller != v.Subject {
-		if same, err := s.actsAs(ctx, v.Caller, delegated.Access.UserID); !same {
-			return delegated, false, err
+	// Keystone may hide a token of another trustee from the proxy. It then has no user here.
+	sameUser := caller.token.UserID() == subject.UserID
+	switch caller.standing {
+	case ordinary:
+		return sameUser, nil
+	case delegated:
+		if sameUser {
+			err := s.reviewDelegated(ctx, Validation{Caller: v.Caller, Subject: v.Caller}, caller.token).err
+			return err == nil, err
 		}
+	case undecided:
+		return false, caller.why
+	case invalid, suspended:
 	}
-	err = s.keystone.RevokeAsService(ctx, token.ID)
-	return delegated, err == nil, err
-}
-
-func ignore(err, expected error) error {
-	if errors.Is(err, expected) {
-		return nil
-	}
-	return err
+	return false, nil
 }

@@ -1,0 +1,192 @@
+package oauth
+
+import (
+	"context"
+	"errors"
+	"strings"
+)
+
+const (
+	// maxTokenLength is far above any Keystone token, and within what its servers take.
+	maxTokenLength = 8 << 10
+	// shortestMinted is the length of a minted Fernet token, which holds three ids
+	// and two audit ids. A JWS token is longer, and so is every other spelling.
+	shortestMinted = 226
+)
+
+// standing is what a Keystone token is to the proxy. A token is ordinary or
+// delegated for its whole life. The other three hide which of the two it is, and
+// may change at any moment, so they are never remembered.
+//
+//	                 Keystone's answer about the token
+//	                                │
+//	     ┌───────────────┬──────────┴────────┬──────────────────┐
+//	 "not valid"   "its trust cannot    shows the token    hides it: ask again
+//	     │          be used now"             │             as the service user
+//	     ▼               ▼                   ▼                  │
+//	  invalid        suspended       is the service user ◄──────┤ shows it
+//	                                    its trustee?            │
+//	                               yes │   no │   unknown │     ├─ hides it ──► ordinary
+//	                                   ▼      ▼           ▼     │
+//	                            delegated  ordinary  undecided  └─ no answer ─► undecided
+type standing int
+
+const (
+	// undecided is a token that is probably scoped to a trust, at a time when the
+	// service user cannot find out whose. It is the zero value, which grants nothing.
+	undecided standing = iota
+	// ordinary is any token that does not come from a trust of the service user.
+	ordinary
+	// delegated is a valid token of a trust of the service user. Whether its
+	// delegation has ended is for the store to say.
+	delegated
+	// invalid is a token that Keystone does not accept now.
+	invalid
+	// suspended is a trust's token whose user is disabled or lacks a delegated role.
+	suspended
+)
+
+// verdict is a token's standing, with what Keystone said.
+type verdict struct {
+	standing standing
+	// token is set if Keystone showed it, and so always for a delegated one.
+	token Token
+	// why is Keystone's refusal of an invalid or suspended token, or the outage
+	// that leaves one undecided.
+	why error
+}
+
+// errHiddenFromService proves a token ordinary, since the service user may see
+// every token of its own trusts. ErrTokenHidden from any other caller proves nothing.
+var errHiddenFromService = errors.New("the service user may not see the token")
+
+// classify is the one place that says what a token is. It takes Keystone's answer:
+// the token, or the error that came in its place.
+func (s *Service) classify(ctx context.Context, token Token, answer error) verdict {
+	switch {
+	case errors.Is(answer, errHiddenFromService):
+		return verdict{standing: ordinary}
+	case errors.Is(answer, ErrTokenHidden), isOutage(answer):
+		return verdict{standing: undecided, why: answer}
+	case errors.Is(answer, ErrTokenSuspended):
+		return verdict{standing: suspended, why: answer}
+	case answer != nil:
+		return verdict{standing: invalid, why: answer}
+	}
+	trustID, trusteeID := token.trust()
+	if trustID == "" {
+		return verdict{standing: ordinary, token: token}
+	}
+	switch serviceUserID, err := s.serviceUserID(ctx); {
+	case err != nil:
+		return verdict{standing: undecided, token: token, why: err}
+	case trusteeID == serviceUserID:
+		return verdict{standing: delegated, token: token}
+	}
+	return verdict{standing: ordinary, token: token}
+}
+
+// serviceUserID falls back on the id that a replica saved in the store, so that a
+// start with a wrong password does not stop other users' trusts.
+func (s *Service) serviceUserID(ctx context.Context) (string, error) {
+	id, err := s.keystone.ServiceUserID(ctx)
+	if err == nil {
+		return id, nil
+	}
+	if saved, storeErr := s.store.Trustee(ctx); storeErr == nil {
+		return saved, nil
+	}
+	return "", err
+}
+
+// The functions below are the ways to get Keystone's answer. Those that return an
+// error do so only if Keystone cannot be reached at all.
+
+// recognize is askAsItself, but asks only once about an ordinary token.
+func (s *Service) recognize(ctx context.Context, id Secret) (verdict, error) {
+	if s.seen.isOrdinary(id) {
+		return verdict{standing: ordinary}, nil
+	}
+	v, err := s.askAsItself(ctx, id)
+	if v.standing == ordinary {
+		s.seen.addOrdinary(id)
+	}
+	return v, err
+}
+
+// askAsItself has a token validate itself, and needs the service user only for a
+// trust's token. So ordinary tokens keep working while that user cannot log in.
+func (s *Service) askAsItself(ctx context.Context, id Secret) (verdict, error) {
+	token, err := s.selfValidate(ctx, id)
+	switch {
+	case isOutage(err):
+		return verdict{why: err}, err
+	case errors.Is(err, ErrTokenHidden):
+		return s.askAsService(ctx, id, ValidateOptions{}), nil
+	}
+	return s.classify(ctx, token, err), nil
+}
+
+// askAsCaller repeats a validation that Keystone has just allowed, to see the token.
+func (s *Service) askAsCaller(ctx context.Context, v Validation) (verdict, error) {
+	token, err := s.keystone.Validate(ctx, sendable(v.Caller), sendable(v.Subject), v.ValidateOptions)
+	switch {
+	case isOutage(err):
+		return verdict{why: err}, err
+	case err != nil:
+		// Policy may allow HEAD and not GET, and a caller may have no token.
+		return s.askAsService(ctx, v.Subject, v.ValidateOptions), nil
+	}
+	return s.classify(ctx, token, nil), nil
+}
+
+func (s *Service) askAsService(ctx context.Context, id Secret, o ValidateOptions) verdict {
+	token, err := s.keystone.ValidateAsService(ctx, sendable(id), o)
+	if errors.Is(err, ErrTokenHidden) {
+		err = errHiddenFromService
+	}
+	return s.classify(ctx, token, err)
+}
+
+func (s *Service) selfValidate(ctx context.Context, id Secret) (Token, error) {
+	id = sendable(id)
+	if id == "" {
+		return Token{}, ErrBadCaller
+	}
+	token, err := s.keystone.Validate(ctx, id, id, ValidateOptions{})
+	token.ID = id
+	return token, err
+}
+
+// sendable drops the characters that no header can carry. Keystone's base64
+// decoder skips them too, so the result is the same token. It returns "" for a
+// text that is too long to send.
+func sendable(id Secret) Secret {
+	visible := strings.Map(func(r rune) rune {
+		if r <= ' ' || r > '~' {
+			return -1
+		}
+		return r
+	}, id.Reveal())
+	if len(visible) > maxTokenLength {
+		return ""
+	}
+	return Secret(visible)
+}
+
+// MayBeDelegated reports whether a token is as long as those that the proxy mints.
+// Most Fernet tokens are shorter, and pass CheckCaller at no cost.
+func MayBeDelegated(id Secret) bool { return len(id) >= shortestMinted }
+
+// wasMinted guesses by the fingerprint whether a token is delegated, for when
+// Keystone will not say. A yes may make a guard stricter. A no proves nothing.
+func (s *Service) wasMinted(ctx context.Context, id Secret) bool {
+	if !MayBeDelegated(id) {
+		return false
+	}
+	if _, seen := s.seen.accessTokenOf(id); seen {
+		return true
+	}
+	minted, _ := s.store.WasMinted(ctx, fingerprint(id))
+	return minted
+}
