@@ -141,7 +141,12 @@ func (s *Service) askAsCaller(ctx context.Context, v Validation) (verdict, error
 }
 
 func (s *Service) askAsService(ctx context.Context, id Secret, o ValidateOptions) verdict {
-	token, err := s.keystone.ValidateAsService(ctx, sendable(id), o)
+	subject := sendable(id)
+	if subject == "" {
+		// Keystone hides an empty subject, which would pass a padded token as ordinary.
+		return s.classify(ctx, Token{}, ErrTokenNotFound)
+	}
+	token, err := s.keystone.ValidateAsService(ctx, subject, o)
 	if errors.Is(err, ErrTokenHidden) {
 		err = errHiddenFromService
 	}
