@@ -32,8 +32,11 @@ func (s *Service) Screen(ctx context.Context, id Secret) error {
 // user's trusts. The proxy's own mints do not come this way, so whoever asked has
 // the service user's password or the trust's id. Other users' logins pass, in any
 // outage too.
+//
+// issued.ID may be empty. If it is set, it must be the token that issued.JSON
+// describes: an ordinary one is remembered, and later requests with it cost no call.
 func (s *Service) ScreenLogin(ctx context.Context, issued Token) error {
-	switch s.classify(ctx, issued, nil).standing {
+	switch s.overhear(ctx, issued.ID, issued).standing {
 	case delegated:
 		return Refusal(Forbidden, "service_user_login", "The trusts of the OAuth service yield tokens only through OAuth.")
 	case ordinary, undecided, invalid, suspended:

@@ -22,6 +22,8 @@ func (t Token) UserID() string { return t.field("token.user.id").Str }
 // ExpiresAt is the end of the token's life in Keystone.
 func (t Token) ExpiresAt() time.Time { return t.field("token.expires_at").Time() }
 
+func (t Token) isWhole() bool { return gjson.ValidBytes(t.JSON) && t.UserID() != "" }
+
 // trust returns empty strings for a token that is not scoped to a trust.
 func (t Token) trust() (id, trusteeID string) {
 	trust := t.field("token.OS-TRUST:trust")

@@ -39,7 +39,7 @@ func (s *Service) ValidateOwn(ctx context.Context, v Validation) (*DelegatedToke
 
 // ReviewValid takes a token that Keystone found valid and showed to the caller.
 func (s *Service) ReviewValid(ctx context.Context, v Validation, token Token) (*DelegatedToken, error) {
-	return s.reviewAccepted(ctx, v, s.classify(ctx, token, nil)).result()
+	return s.reviewAccepted(ctx, v, s.overhear(ctx, v.Subject, token)).result()
 }
 
 // ReviewUnseen takes Keystone's yes to a HEAD, which does not show the token.
@@ -51,9 +51,7 @@ func (s *Service) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedTok
 	if err != nil {
 		return nil, err
 	}
-	if subject.standing == ordinary && subject.token.JSON != nil {
-		s.seen.addOrdinary(v.Subject)
-	}
+	s.remember(v.Subject, subject)
 	subject.token.ID = v.Subject
 	return s.reviewAccepted(ctx, v, subject).result()
 }
@@ -77,7 +75,9 @@ func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*Delegated
 	if s.seen.isOrdinary(v.Subject) {
 		return keystoneDecides.result()
 	}
-	switch subject := s.askAsService(ctx, v.Subject, v.ValidateOptions); subject.standing {
+	subject := s.askAsService(ctx, v.Subject, v.ValidateOptions)
+	s.remember(v.Subject, subject)
+	switch subject.standing {
 	case ordinary, invalid:
 	case delegated:
 		subject.token.ID = v.Subject

@@ -108,10 +108,26 @@ func (s *Service) recognize(ctx context.Context, id Secret) (verdict, error) {
 		return verdict{standing: ordinary}, nil
 	}
 	v, err := s.askAsItself(ctx, id)
+	s.remember(id, v)
+	return v, err
+}
+
+// remember keeps the verdict on a token if it is "ordinary", which never changes.
+func (s *Service) remember(id Secret, v verdict) {
 	if v.standing == ordinary {
 		s.seen.addOrdinary(id)
 	}
-	return v, err
+}
+
+// overhear classifies a token that Keystone has shown for another reason, such as
+// a login. Remembering it spares CheckCaller a call when the token is used.
+func (s *Service) overhear(ctx context.Context, id Secret, token Token) verdict {
+	v := s.classify(ctx, token, nil)
+	// An answer that is cut short, or is about no token, names no trust either.
+	if MayBeDelegated(id) && v.standing == ordinary && !s.seen.isOrdinary(id) && token.isWhole() {
+		s.seen.addOrdinary(id)
+	}
+	return v
 }
 
 // askAsItself has a token validate itself, and needs the service user only for a

@@ -1,0 +1,115 @@
+package oauth_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/oauthproxy/oauth-proxy/internal/fake"
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// overheard are the answers that cross the proxy and show a token.
+var overheard = map[string]func(*fake.Cloud, oauth.Token){
+	"a login": func(c *fake.Cloud, t oauth.Token) { _ = c.Service.ScreenLogin(c.T.Context(), t) },
+	"a validation": func(c *fake.Cloud, t oauth.Token) {
+		_, _ = c.Service.ReviewValid(c.T.Context(), oauth.Validation{Caller: c.Admin.Token, Subject: t.ID}, t)
+	},
+}
+
+func TestAnOrdinaryTokenThatWasOverheardCostsNoCall(t *testing.T) {
+	for answer, overhear := range overheard {
+		for kind, login := range map[string]func(*fake.Cloud) oauth.Token{"federated": federatedLogin, "foreign trust": foreignTrustLogin} {
+			t.Run(answer+"/"+kind, func(t *testing.T) {
+				c := fake.NewCloud(t)
+				token := login(c)
+				callsOf(c)
+				overhear(c, token)
+				is(t, c.Service.CheckCaller(t.Context(), token.ID), nil)
+				is(t, c.Service.Screen(t.Context(), token.ID), nil)
+				same(t, validate(byAdmin, true)(c, token.ID), "Keystone's ok")
+				same(t, callsOf(c), nil)
+
+				// Another spelling is another question.
+				is(t, c.Service.CheckCaller(t.Context(), token.ID+"="), nil)
+				same(t, callsOf(c)[0], "Validate")
+			})
+		}
+	}
+}
+
+func TestNoAnswerMakesADelegatedTokenOrdinary(t *testing.T) {
+	for answer, overhear := range overheard {
+		for name, spoil := range map[string]func(*fake.Cloud, string) string{
+			"whole":    func(_ *fake.Cloud, body string) string { return body },
+			"no token": func(*fake.Cloud, string) string { return `{"versions":[]}` },
+			"empty":    func(*fake.Cloud, string) string { return "" },
+			"cut short before the trust": func(c *fake.Cloud, _ string) string {
+				return `{"token":{"user":{"id":"` + c.Alice.ID + `"},"OS-TR`
+			},
+			"with the trustee unknown": func(c *fake.Cloud, body string) string {
+				c.Keystone.Fail("ServiceUserID", errServiceLogin)
+				return body
+			},
+		} {
+			t.Run(answer+"/"+name, func(t *testing.T) {
+				c := fake.NewCloud(t)
+				token := mintElsewhere(c, c.Alice).Token
+				overhear(c, oauth.Token{ID: token.ID, JSON: []byte(spoil(c, string(token.JSON)))})
+				c.Keystone.Fail("ServiceUserID", nil)
+				refused(t, c.Service.Screen(t.Context(), token.ID), "delegated_caller")
+			})
+		}
+	}
+}
+
+// No guard, in no outage, may leave behind a memory that lets a delegated token through later.
+func TestNoRequestMakesADelegatedTokenOrdinary(t *testing.T) {
+	for _, kind := range tokenKinds {
+		if !strings.HasPrefix(kind.name, "delegated") && !strings.HasPrefix(kind.name, "revoked") {
+			continue
+		}
+		for _, outage := range outages {
+			for _, guard := range guards {
+				c := fake.NewCloud(t)
+				id := kind.do(c)
+				outage.do(c)
+				guard.do(c, id)
+				if c.Service.Screen(t.Context(), id) == nil {
+					t.Errorf("%s: it passes after %s (%s)", kind.name, guard.name, outage.name)
+				}
+			}
+		}
+	}
+}
+
+func TestARefusalIsNotRemembered(t *testing.T) {
+	c := fake.NewCloud(t)
+	ordinary, delegated := federatedLogin(c).ID, mintElsewhere(c, c.Alice).ID
+	c.Keystone.SetRoles(c.Alice.ID, c.Alice.ProjectID)
+	is(t, c.Service.CheckCaller(t.Context(), ordinary), oauth.ErrBadCaller)
+	is(t, c.Service.CheckCaller(t.Context(), delegated), oauth.ErrBadCaller)
+	c.Keystone.SetRoles(c.Alice.ID, c.Alice.ProjectID, "member")
+	is(t, c.Service.CheckCaller(t.Context(), ordinary), nil)
+	is(t, c.Service.CheckCaller(t.Context(), delegated), nil)
+}
+
+func TestALoginIsWithheldOnlyForATrustOfTheServiceUser(t *testing.T) {
+	c := fake.NewCloud(t)
+	ours, foreign := mintElsewhere(c, c.Alice).Token, foreignTrustLogin(c)
+	refused(t, c.Service.ScreenLogin(t.Context(), oauth.Token{JSON: ours.JSON}), "service_user_login")
+	is(t, c.Service.ScreenLogin(t.Context(), foreign), nil)
+	lockOutServiceUser(c)
+	is(t, c.Service.ScreenLogin(t.Context(), foreign), nil)
+}
+
+func TestADelegatedTokenActsAsItsUserOnlyWhileItsDelegationLasts(t *testing.T) {
+	c := fake.NewCloud(t)
+	subject, sibling := mintElsewhere(c, c.Alice).ID, mintElsewhere(c, c.Alice)
+	by := func(id oauth.Secret) string {
+		return validate(func(*fake.Cloud, oauth.Secret) oauth.Secret { return id }, false)(c, subject)
+	}
+	same(t, by(sibling.ID), "shown as delegated")
+	same(t, by(mintElsewhere(c, c.Keystone.AddUser("bob", "member")).ID), "Keystone's token_hidden")
+	same(t, by(foreignTrustLogin(c).ID), "Keystone's token_hidden")
+	same(t, by(endInStore(c, sibling)), "no_delegation")
+}
