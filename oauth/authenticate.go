@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -69,10 +70,13 @@ var errShortToken = &Error{
 
 func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (Token, error) {
 	token, err := s.keystone.Mint(ctx, access.TrustID, catalog)
+	// Keystone may have used up the deadline, and the store has one of its own.
+	ctx = context.WithoutCancel(ctx)
 	if errors.Is(err, ErrTrustGone) {
-		// Deleted in Keystone, or revoked after the backup that Redis was restored from.
+		// The trust was deleted in Keystone, or Redis was restored from a backup that
+		// is older than the revocation. If this fails, the next mint tries again.
 		now := s.now()
-		_ = s.store.Revoke(ctx, access.Delegation, now, now) // the next mint tries again
+		_ = s.store.Revoke(ctx, access.Delegation, now, now)
 	}
 	if err != nil {
 		return Token{}, err
@@ -85,31 +89,25 @@ func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (T
 	return token, nil
 }
 
-// mintToShare lets one of all who miss at once, on any replica, go to Keystone.
+// mintClaimTime is the longest that a replica which crashed while minting holds up the others.
+const mintClaimTime = 5 * time.Second
+
+var errMintOverdue = &Error{
+	Kind: Unavailable, Reason: "keystone_unavailable", Message: "Keystone cannot be reached.",
+	Cause: errors.New("another request is still waiting for Keystone to mint the shared token"),
+}
+
+// mintToShare is for requests that find no token to reuse. Only one of them, on
+// any replica, goes to Keystone, and the others wait for its token.
 func (s *Service) mintToShare(ctx context.Context, access AccessToken) (token Token, reused bool, err error) {
-	const (
-		// claimTime is the longest that a crashed replica holds up the others.
-		claimTime = 5 * time.Second
-		poll      = 5 * time.Millisecond
-	)
-	ctx, cancel := context.WithTimeout(ctx, s.opts.KeystoneTimeout+claimTime)
+	ctx, cancel := context.WithTimeout(ctx, s.opts.KeystoneTimeout+mintClaimTime)
 	defer cancel()
-	for wait := poll; ; wait = min(2*wait, 20*poll) {
-		shared, claimed, err := s.store.ClaimMint(ctx, access.ID, claimTime)
-		if err != nil {
-			return Token{}, false, err
-		}
-		if shared != nil {
-			return *shared, true, nil
-		}
-		if claimed {
-			break
-		}
-		select {
-		case <-ctx.Done():
-			return Token{}, false, ctx.Err()
-		case <-time.After(wait):
-		}
+	shared, err := s.awaitSharedToken(ctx, access.ID)
+	if err != nil {
+		return Token{}, false, err
+	}
+	if shared != nil {
+		return *shared, true, nil
 	}
 
 	token, err = s.mint(ctx, access, true)
@@ -118,10 +116,28 @@ func (s *Service) mintToShare(ctx context.Context, access AccessToken) (token To
 		// Whoever gets it has at least half of a fresh token's life left.
 		keep = min(s.opts.TokenReuse, token.ExpiresAt().Sub(s.now())/2)
 	}
-	// If the store's answer is lost, it may yet share the token after a revocation
-	// has looked for it. So a token that is not known to be shared is not handed out.
+	// If ShareToken fails, the store may still carry it out later, after a revocation
+	// of the token has found nothing to remove. So the token is then not handed out.
 	shareErr := s.store.ShareToken(context.WithoutCancel(ctx), access.ID, token, keep)
-	return token, false, errors.Join(err, shareErr)
+	return token, false, cmp.Or(err, shareErr)
+}
+
+// awaitSharedToken returns the token that another request has minted, or nil once
+// it is this request's turn to mint. The time goes into waiting for Keystone, so
+// the deadline is kept from the store, and its end is Keystone's outage.
+func (s *Service) awaitSharedToken(ctx context.Context, accessTokenID string) (*Token, error) {
+	const firstWait, longestWait = 5 * time.Millisecond, 100 * time.Millisecond
+	for wait := firstWait; ; wait = min(2*wait, longestWait) {
+		shared, claimed, err := s.store.ClaimMint(context.WithoutCancel(ctx), accessTokenID, mintClaimTime)
+		if err != nil || shared != nil || claimed {
+			return shared, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, errMintOverdue
+		case <-time.After(wait):
+		}
+	}
 }
 
 // present pairs a token with its access token, and remembers the pair.

@@ -25,8 +25,6 @@ func (c *Consent) Review(ctx context.Context, p Person, skip, limit int) (grants
 	}
 	slices.SortStableFunc(tokens, func(a, b AccessToken) int { return b.GrantedAt.Compare(a.GrantedAt) })
 
-	// Names are a courtesy. Without them a person must still be able to revoke.
-	projects, _ := c.people.Projects(ctx, p.caller.token.ID)
 	consumers := map[string]Consumer{}
 	for _, t := range tokens[skip:min(skip+limit, len(tokens))] {
 		consumer, known := consumers[t.ConsumerID]
@@ -41,11 +39,16 @@ func (c *Consent) Review(ctx context.Context, p Person, skip, limit int) (grants
 			consumer.Secret = ""
 			consumers[t.ConsumerID] = consumer
 		}
-		project := Project{ID: t.ProjectID}
-		if i := slices.IndexFunc(projects, func(p Project) bool { return p.ID == t.ProjectID }); i >= 0 {
-			project = projects[i]
+		grants = append(grants, Grant{Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, Consumer: consumer, Project: Project{ID: t.ProjectID}})
+	}
+
+	// A person must be able to revoke without the projects' names. They are asked for
+	// last, so that a Keystone that hangs does not use up the store's time.
+	projects, _ := c.people.Projects(ctx, p.caller.token.ID)
+	for i, grant := range grants {
+		if j := slices.IndexFunc(projects, func(p Project) bool { return p.ID == grant.ProjectID }); j >= 0 {
+			grants[i].Project = projects[j]
 		}
-		grants = append(grants, Grant{Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, Consumer: consumer, Project: project})
 	}
 	return grants, len(tokens), nil
 }

@@ -93,7 +93,8 @@ func (s *Service) serviceUserID(ctx context.Context) (string, error) {
 	if err == nil {
 		return id, nil
 	}
-	if saved, storeErr := s.store.Trustee(ctx); storeErr == nil {
+	// Keystone may have used up the deadline, and the store has one of its own.
+	if saved, storeErr := s.store.Trustee(context.WithoutCancel(ctx)); storeErr == nil {
 		return saved, nil
 	}
 	return "", err
@@ -208,6 +209,7 @@ func (s *Service) wasMinted(ctx context.Context, id Secret) bool {
 	if _, seen := s.seen.accessTokenOf(id); seen {
 		return true
 	}
-	minted, _ := s.store.WasMinted(ctx, fingerprint(id))
+	// This follows a call that may have used up the deadline.
+	minted, _ := s.store.WasMinted(context.WithoutCancel(ctx), fingerprint(id))
 	return minted
 }
