@@ -9,10 +9,10 @@ import (
 	"sync"
 )
 
-// How many tokens a replica remembers. Each table takes its memory at its first use.
+// How many tokens a replica remembers at most.
 const (
-	rememberedOrdinary  = 1 << 18 // 8 bytes each: 2 MiB
-	rememberedDelegated = 1 << 15 // 24 bytes each: 768 KiB
+	rememberedOrdinary  = 1 << 18 // 9 bytes each: 2.25 MiB
+	rememberedDelegated = 1 << 15 // 25 bytes each: 800 KiB
 )
 
 // tokenMemory holds what never changes about the tokens that this replica has
@@ -62,10 +62,10 @@ const bucketSize = 8
 // one tag. A look-up mistakes one key for another once in 2^60 times.
 type table[V any] struct {
 	salt [16]byte
-	size int
 
-	mu      sync.Mutex
-	buckets []bucket[V]
+	mu sync.Mutex
+	// buckets are made at their first use, so a replica that sees few tokens stays small.
+	buckets []*bucket[V]
 }
 
 // bucket has its most recently used entry first. A tag of 0 is a free place.
@@ -75,24 +75,24 @@ type bucket[V any] struct {
 }
 
 func newTable[V any](size int) *table[V] {
-	t := &table[V]{size: size}
+	t := &table[V]{buckets: make([]*bucket[V], size/bucketSize)}
 	_, _ = rand.Read(t.salt[:]) // crypto/rand never returns an error
 	return t
 }
 
 func (t *table[V]) locate(key string) (index int, tag uint64) {
 	sum := sha256.Sum256(append(append(make([]byte, 0, 640), t.salt[:]...), key...))
-	return int(binary.BigEndian.Uint32(sum[8:])>>1) % (t.size / bucketSize), binary.BigEndian.Uint64(sum[:]) | 1
+	return int(binary.BigEndian.Uint32(sum[8:])>>1) % len(t.buckets), binary.BigEndian.Uint64(sum[:]) | 1
 }
 
 func (t *table[V]) get(key string) (value V, found bool) {
 	index, tag := t.locate(key)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.buckets == nil {
+	b := t.buckets[index]
+	if b == nil {
 		return value, false
 	}
-	b := &t.buckets[index]
 	i := slices.Index(b.tags[:], tag)
 	if i < 0 {
 		return value, false
@@ -106,10 +106,10 @@ func (t *table[V]) put(key string, value V) {
 	index, tag := t.locate(key)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.buckets == nil {
-		t.buckets = make([]bucket[V], t.size/bucketSize)
+	if t.buckets[index] == nil {
+		t.buckets[index] = new(bucket[V])
 	}
-	b := &t.buckets[index]
+	b := t.buckets[index]
 	i := slices.Index(b.tags[:], tag)
 	if i < 0 {
 		i = bucketSize - 1

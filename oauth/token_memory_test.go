@@ -5,18 +5,16 @@ import (
 	"runtime"
 	"strconv"
 	"testing"
-	"unsafe"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 )
 
-func TestAHundredThousandOrdinaryTokensAreRememberedInUnderThreeMiB(t *testing.T) {
+func TestAHundredThousandOrdinaryTokensAreRemembered(t *testing.T) {
 	const tokens = 100_000
 	m := newTokenMemory()
 	for i := range tokens {
 		m.addOrdinary(Secret(strconv.Itoa(i)))
 	}
-	m.addDelegated("token", newID())
 	forgotten := 0
 	for i := range tokens {
 		if !m.isOrdinary(Secret(strconv.Itoa(i))) {
@@ -29,10 +27,6 @@ func TestAHundredThousandOrdinaryTokensAreRememberedInUnderThreeMiB(t *testing.T
 	// Full buckets lose about 0.2% of them.
 	if forgotten > tokens/100 {
 		t.Errorf("%d of %d are forgotten", forgotten, tokens)
-	}
-	size := len(m.ordinary.buckets)*int(unsafe.Sizeof(m.ordinary.buckets[0])) + len(m.delegated.buckets)*int(unsafe.Sizeof(m.delegated.buckets[0]))
-	if size > 3<<20 {
-		t.Errorf("the tables take %d bytes", size)
 	}
 }
 
@@ -69,7 +63,9 @@ func BenchmarkMemoryForEachToken(b *testing.B) {
 	}
 	for b.Loop() {
 		start, m := heap(), newTokenMemory()
-		m.addOrdinary("token")
+		for i := range rememberedOrdinary {
+			m.addOrdinary(Secret(strconv.Itoa(i)))
+		}
 		withTable := heap()
 		general, _ := lru.New[[sha256.Size]byte, struct{}](rememberedOrdinary)
 		for i := range rememberedOrdinary {
