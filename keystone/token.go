@@ -30,8 +30,9 @@ var errServiceBlind = &oauth.Error{
 	Cause: errors.New("the policy identity:validate_token must let the service user validate its own tokens"),
 }
 
-// ValidateAsService implements oauth.Keystone. ErrTokenHidden lets a token past
-// the guards, so it is returned only if policy shows the service user its own.
+// ValidateAsService implements oauth.Keystone. The guards take ErrTokenHidden as
+// proof that a token is not delegated. That holds only while policy lets the
+// service user see its own tokens, so a second call checks this each time.
 func (c *Client) ValidateAsService(ctx context.Context, subject oauth.Secret, o oauth.ValidateOptions) (token oauth.Token, err error) {
 	err = c.asService(ctx, unauthorized, func(service oauth.Secret) error {
 		token, err = c.show(ctx, service, subject, o)

@@ -41,8 +41,8 @@ func (s *Service) Revoke(ctx context.Context, caller Caller, userID, id string) 
 	return t, s.end(ctx, caller.token.ID, t.Delegation)
 }
 
-// end succeeds once the store holds the delegation as dead and its trust as
-// owed. It then tries to delete the trust at once.
+// end revokes a delegation in the store, which is all that must succeed. It then
+// tries to delete the trust, and leaves that to the worker if it fails.
 func (s *Service) end(ctx context.Context, caller Secret, d Delegation) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revocationCleanUp)
 	defer cancel()

@@ -18,8 +18,8 @@ type limit struct {
 	window   time.Duration
 }
 
-// addressLimit leaves room for an office behind one address. In IPv6 one host
-// commands a whole /64.
+// addressLimit is high enough for an office that shares one address. An IPv6 /64
+// counts as one address, since a single host can use all of it.
 func addressLimit(from netip.Addr) limit {
 	if from.Is6() {
 		from = netip.PrefixFrom(from, 64).Masked().Addr()
@@ -49,8 +49,9 @@ type RetryAfter time.Duration //nolint:errname // it is read for its value
 
 func (r RetryAfter) Error() string { return "retry after " + time.Duration(r).String() }
 
-// attempt stops at the first limit that is used up, so that an address which is
-// over its own cannot use up those of accounts. Without the store it refuses.
+// attempt counts a sign-in against each limit in turn, and stops at the first that
+// is used up. So an address that is over its limit cannot go on to lock accounts
+// out. While the store is down, every sign-in is refused.
 func (c *Consent) attempt(ctx context.Context, limits ...limit) error {
 	for _, l := range limits {
 		allowed, wait, err := c.sessions.Attempt(ctx, l.subject, l.attempts, l.window)

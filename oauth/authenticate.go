@@ -28,9 +28,9 @@ var authenticateStep = step{
 // Authenticate is step 5: the consumer gets a Keystone token that acts as the
 // user. The token may hold a catalog that was not asked for.
 //
-// A revocation that overtakes it leaves no live token: Keystone stamps a token
-// before it reads the trust, so deleting the trust either fails the mint or
-// revokes its result.
+// A revocation at the same moment leaves no valid token behind. Keystone sets a
+// token's time of issue before it reads the trust, so deleting the trust either
+// makes the mint fail or revokes the new token.
 func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog bool) (DelegatedToken, error) {
 	creds, nonce, err := s.verify(ctx, r, authenticateStep)
 	if err != nil {

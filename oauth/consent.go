@@ -34,8 +34,8 @@ var (
 	ErrScopeFixed = Refusal(Forbidden, "scope_fixed", "The token is bound to another scope than the requested project.")
 )
 
-// everydayRoles are the only ones suggested. What any other role allows or
-// implies is hidden from the proxy.
+// everydayRoles are the only ones that the page suggests, because the proxy cannot
+// see what any other role allows or implies.
 var everydayRoles = []string{"member", "_member_", "reader"}
 
 // Project is a Keystone project. Its names are empty where the person may not see them.

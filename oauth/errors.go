@@ -55,7 +55,8 @@ func (e *Error) because(cause error) *Error {
 }
 
 // ErrUnknown is a Store's answer for a record that it does not hold. A refusal
-// wraps it only if Keystone's built-in OAuth1 might know the record instead.
+// wraps it only if Keystone's built-in OAuth1 might know the record instead, which
+// tells the proxy that it may try the fallback.
 var ErrUnknown = errors.New("not in the store")
 
 // The refusals that a Store decides, because they must be atomic.
@@ -88,7 +89,8 @@ var (
 // ErrNotSent is the cause of an outage in which Keystone never saw the request.
 var ErrNotSent = errors.New("the request was not sent")
 
-// errBadCredentials reads the same for an unknown key and for a wrong signature.
+// errBadCredentials has one message for an unknown key and for a wrong signature,
+// so that a caller cannot find out which keys exist.
 func errBadCredentials(reason string, cause error) *Error {
 	return &Error{
 		Kind: Unauthenticated, Reason: reason, Cause: cause,

@@ -37,5 +37,6 @@ func newTokenID(consumerID string) string {
 func newSecret() Secret { return Secret(newID()) }
 
 // newVerifier has capitals and the digits 2 to 7, which a person can copy
-// without taking O for 0. Its 40 bits face at most maxWrongVerifiers guesses.
+// without taking O for 0. Its 40 bits are enough, since only maxWrongVerifiers
+// guesses are allowed.
 func newVerifier() Secret { return Secret(rand.Text()[:verifierLength]) }

@@ -11,14 +11,15 @@ import (
 
 const (
 	rememberedCredentials = 4096
-	// credentialsLife is for an exchange that a failover or a restore has undone:
-	// made again, it gives the same access token another secret.
+	// credentialsLife is how long a secret is remembered. A failover or a restore
+	// of Redis can undo an exchange, and repeating that exchange gives the same
+	// access token a new secret, which a replica must then learn.
 	credentialsLife = time.Minute
 )
 
-// knownCredentials spares a Store the reading of consumers' secrets and access
-// tokens, which do not change. It cannot keep one alive: the step that spends a
-// request's nonce checks in the store that they still exist.
+// knownCredentials is a Store that remembers consumers' secrets and access tokens,
+// which saves a signed request one read. A revoked one still fails at once: the
+// step that spends the request's nonce checks in the store that both exist.
 type knownCredentials struct {
 	Store
 	memory *lru.Cache[credentialsKey, readCredentials]
@@ -69,7 +70,8 @@ func (k knownCredentials) UseAccessToken(ctx context.Context, n Nonce, id string
 	return shared, k.forgetIfEnded(err, credentialsKey{n.ConsumerID, id}, "unknown_token")
 }
 
-// forgetIfEnded answers as a replica would that had never known the credentials.
+// forgetIfEnded drops credentials that have ended, and returns the same refusal
+// as a replica that never remembered them.
 func (k knownCredentials) forgetIfEnded(err error, key credentialsKey, reason string) error {
 	if !errors.Is(err, ErrEnded) {
 		return err

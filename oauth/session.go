@@ -12,7 +12,8 @@ import (
 
 const (
 	sessionLife = 15 * time.Minute
-	// receiptLife is Keystone's default. Keystone has the last word.
+	// receiptLife is how long a person has to enter a TOTP code. It is Keystone's
+	// default; a Keystone with a shorter one refuses the code sooner.
 	receiptLife = 5 * time.Minute
 	// maxTyped is the length of Keystone's longest password.
 	maxTyped = 4096
@@ -27,7 +28,8 @@ type SessionStore interface {
 	SessionEnded(ctx context.Context, id string) (bool, error)
 }
 
-// People is Keystone as it serves a person, with none but their own credentials.
+// People is the part of Keystone that the consent pages use. Each call is made
+// with the person's own credentials, never with the service user's.
 type People interface {
 	// PasswordLogin and CodeLogin ask for an unscoped token, since Keystone may
 	// refuse to rescope any other. They refuse with errors of kind Unauthenticated.
@@ -124,8 +126,8 @@ func (c *Consent) SignInWithCode(ctx context.Context, from netip.Addr, s Session
 	return c.newSession(login), nil
 }
 
-// couldBeRight keeps from Keystone what it would fail on instead of refusing,
-// which would look like an outage.
+// couldBeRight is false for input that is too long or has a NUL. Keystone fails on
+// such input instead of refusing it, which would look like an outage.
 func couldBeRight(typed ...string) bool {
 	return !slices.ContainsFunc(typed, func(s string) bool {
 		return utf8.RuneCountInString(s) > maxTyped || strings.ContainsRune(s, 0)

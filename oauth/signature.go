@@ -28,7 +28,7 @@ type SignedRequest struct {
 	// URLs are the spellings of the request's public URL, without the query, that
 	// a client may have signed. The first is the one of RFC 5849, 3.4.1.2.
 	URLs []string
-	// Params are all of them, but for the header's realm.
+	// Params are those of the header, the query and a form body, without the header's realm.
 	Params []Param
 	// Appended names a valueless parameter that clients may add after signing.
 	Appended string
@@ -114,13 +114,13 @@ func (r SignedRequest) bodyHashHolds() bool {
 	if given == "" {
 		return true
 	}
-	short, medium, long := sha1.Sum(r.Body), sha256.Sum256(r.Body), sha512.Sum512(r.Body) //nolint:gosec // as above
+	short, medium, long := sha1.Sum(r.Body), sha256.Sum256(r.Body), sha512.Sum512(r.Body) //nolint:gosec // oauthlib needs SHA-1
 	return slices.ContainsFunc([][]byte{short[:], medium[:], long[:]}, func(sum []byte) bool {
 		return given == base64.StdEncoding.EncodeToString(sum)
 	})
 }
 
-// restorePlus mends base64 whose "+" went unescaped into a query or a form.
+// restorePlus repairs base64 whose "+" went unescaped into a query or a form.
 func restorePlus(s string) string { return strings.ReplaceAll(s, " ", "+") }
 
 // baseString follows RFC 5849, 3.4.1.1.

@@ -47,9 +47,9 @@ func (t Token) adminProject() *bool {
 	return new(v.Bool())
 }
 
-// Fingerprint is a hash that the common spellings of one token share. A token
-// has endless spellings, so a match may make a check stricter or a guess better,
-// and a mismatch proves nothing.
+// Fingerprint is a hash that the common spellings of one token share. Keystone
+// accepts a token in endless spellings, such as with "=" or dots added. So a known
+// fingerprint shows that a token was seen before, but an unknown one proves nothing.
 type Fingerprint [16]byte
 
 func fingerprint(token Secret) Fingerprint {
@@ -64,8 +64,8 @@ func fingerprint(token Secret) Fingerprint {
 			digits = append(digits, c)
 		}
 	}
-	// Base64 ignores some bits of the last digit. In a real token the signature
-	// before it keeps the rest unique.
+	// Base64 ignores some bits of the last digit, so that digit is left out. The
+	// rest of a real token's signature still makes it unique.
 	const shortestToken = 128
 	if len(digits) >= shortestToken {
 		digits = digits[:len(digits)-1]
