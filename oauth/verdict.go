@@ -18,17 +18,17 @@ const (
 // delegated for its whole life. The other three hide which of the two it is, and
 // may change at any moment, so they are never remembered.
 //
-//	                 Keystone's answer about the token
-//	                                │
-//	     ┌───────────────┬──────────┴────────┬──────────────────┐
-//	 "not valid"   "its trust cannot    shows the token    hides it: ask again
-//	     │          be used now"             │             as the service user
-//	     ▼               ▼                   ▼                  │
-//	  invalid        suspended       is the service user ◄──────┤ shows it
-//	                                    its trustee?            │
-//	                               yes │   no │   unknown │     ├─ hides it ──► ordinary
-//	                                   ▼      ▼           ▼     │
-//	                            delegated  ordinary  undecided  └─ no answer ─► undecided
+//	                Keystone's answer about the token
+//	                               │
+//	    ┌───────────────┬──────────┴────────┬──────────────────┐
+//	"not valid"   "its trust cannot    shows the token    hides it: ask again
+//	    │          be used now"             │             as the service user
+//	    ▼               ▼                   ▼                  │
+//	 invalid        suspended       is the service user ◄──────┤ shows it
+//	                                   its trustee?            │
+//	                              yes │   no │   unknown │     ├─ hides it ──► ordinary
+//	                                  ▼      ▼           ▼     │
+//	                           delegated  ordinary  undecided  └─ no answer ─► undecided
 type standing int
 
 const (
