@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/gophercloud/gophercloud/v2"
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/tokens"
@@ -15,7 +16,10 @@ import (
 
 const receiptHeader = "Openstack-Auth-Receipt"
 
-var _ oauth.People = (*Client)(nil)
+var (
+	_ oauth.People      = (*Client)(nil)
+	_ oauth.Memberships = (*Client)(nil)
+)
 
 // identityBody is a login on the wire. gophercloud's own cannot ask for an
 // unscoped token, without which Keystone scopes to the user's default project.
@@ -138,8 +142,9 @@ func (c *Client) ScopeTo(ctx context.Context, token oauth.Secret, projectID stri
 func (c *Client) Projects(ctx context.Context, token oauth.Secret) ([]oauth.Project, error) {
 	var answer struct {
 		Projects []struct {
-			ID   string `json:"id"`
-			Name string `json:"name"`
+			ID      string `json:"id"`
+			Name    string `json:"name"`
+			Enabled bool   `json:"enabled"`
 		} `json:"projects"`
 	}
 	client := c.as(token)
@@ -148,7 +153,27 @@ func (c *Client) Projects(ctx context.Context, token oauth.Secret) ([]oauth.Proj
 	}
 	all := make([]oauth.Project, len(answer.Projects))
 	for i, p := range answer.Projects {
-		all[i] = oauth.Project{ID: p.ID, Name: p.Name}
+		all[i] = oauth.Project{ID: p.ID, Name: p.Name, Disabled: !p.Enabled}
 	}
 	return all, nil
+}
+
+// MembershipEnd implements oauth.Memberships.
+func (c *Client) MembershipEnd(ctx context.Context, token oauth.Secret, userID string) (end time.Time, err error) {
+	var answer struct {
+		Groups []struct {
+			// Keystone writes this time in UTC, without a zone.
+			ExpiresAt gophercloud.JSONRFC3339MilliNoZ `json:"membership_expires_at"`
+		} `json:"groups"`
+	}
+	client := c.as(token)
+	if _, err := client.Get(ctx, client.ServiceURL("users", userID, "groups"), &answer, nil); err != nil { //nolint:bodyclose // gophercloud closes it
+		return end, outage(err)
+	}
+	for _, group := range answer.Groups {
+		if at := time.Time(group.ExpiresAt); !at.IsZero() && (end.IsZero() || at.Before(end)) {
+			end = at
+		}
+	}
+	return end, nil
 }

@@ -41,6 +41,7 @@ var everydayRoles = []string{"member", "_member_", "reader"}
 // Project is a Keystone project. Its names are empty where the person may not see them.
 type Project struct {
 	ID, Name, DomainName string
+	Disabled             bool
 }
 
 // Offer is a role that a person holds and may grant.

@@ -41,10 +41,26 @@ type Options struct {
 	// CookieKeys: the first seals, and all open.
 	Consent    *oauth.Consent
 	CookieKeys [][]byte
+	Pages      PageOptions
 
 	// Log takes the audit events, whatever its level.
 	Log      zerolog.Logger
 	Observer Observer
+}
+
+// PageOptions say how the pages look, and how people sign in on them.
+type PageOptions struct {
+	// Title is the cloud's name. Empty means "OpenStack identity".
+	Title string
+	SSO   []SSOProvider
+	// NoPasswords hides the password form, and refuses it.
+	NoPasswords bool
+}
+
+// SSOProvider is one button for single sign-on.
+type SSOProvider struct {
+	// Name is what people see. The others are ids in Keystone's federation API.
+	Name, IdentityProvider, Protocol string
 }
 
 // Observer counts what a Proxy does. Each route and reason is from a fixed set.
@@ -93,10 +109,20 @@ func New(opts Options) (*Proxy, error) {
 		}),
 	}
 	if opts.Consent != nil {
-		p.pages, err = pages.New(pages.Options{Consent: opts.Consent, CookieKeys: opts.CookieKeys, NativeFallback: opts.NativeFallback})
-		if err != nil {
+		if p.pages, err = newPages(opts); err != nil {
 			return nil, err
 		}
 	}
 	return p, nil
+}
+
+func newPages(opts Options) (*pages.Pages, error) {
+	o := pages.Options{
+		Consent: opts.Consent, CookieKeys: opts.CookieKeys, NativeFallback: opts.NativeFallback,
+		Title: opts.Pages.Title, NoPasswords: opts.Pages.NoPasswords,
+	}
+	for _, provider := range opts.Pages.SSO {
+		o.Providers = append(o.Providers, pages.Provider(provider))
+	}
+	return pages.New(o)
 }

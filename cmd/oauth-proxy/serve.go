@@ -55,6 +55,7 @@ func serve(ctx context.Context, in invocation) error {
 		AllowedOrigins: cfg.CORS.AllowedOrigins,
 		NativeFallback: cfg.OAuth.NativeFallback,
 		Consent:        consent,
+		Pages:          pageOptions(cfg.Consent),
 		CookieKeys:     cfg.Keys(),
 		Log:            log,
 		Observer:       observer,
@@ -73,4 +74,12 @@ func serve(ctx context.Context, in invocation) error {
 
 	log.Info().Str("version", currentVersion()).Msg("starting")
 	return (&server.Server{Config: cfg, Public: handler, Metrics: observer.Handler(), Log: log}).Run(ctx)
+}
+
+func pageOptions(c config.Consent) proxy.PageOptions {
+	options := proxy.PageOptions{Title: c.Title, NoPasswords: !c.PasswordSignIn}
+	for _, provider := range c.SSO {
+		options.SSO = append(options.SSO, proxy.SSOProvider(provider))
+	}
+	return options
 }

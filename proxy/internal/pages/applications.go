@@ -22,7 +22,7 @@ type applicationsView struct {
 
 // applicationsPage lists what a person has granted, and revokes it.
 func (v *visit) applicationsPage() error {
-	v.self = v.local(applicationsPagePath)
+	v.standOn("")
 	return v.signedIn(func(p oauth.Person, action string) error {
 		switch action {
 		case "":

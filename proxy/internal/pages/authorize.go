@@ -34,7 +34,7 @@ func (v *visit) authorizePage() error {
 	if len(ids) != 1 || !oauth.IsID(ids[0]) {
 		return errBrokenLink
 	}
-	v.requestTokenID, v.self = ids[0], v.local(authorizePagePath)+"?oauth_token="+ids[0]
+	v.standOn(ids[0])
 	// Nobody should type a password for a link that is dead.
 	if !v.posted() {
 		if err := v.consent.CheckLink(v.r.Context(), v.requestTokenID); err != nil {

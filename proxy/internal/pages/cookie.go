@@ -37,6 +37,10 @@ type browserState struct {
 	// approved and denied are the request tokens last answered so. They explain a
 	// link that no longer works.
 	approved, denied string
+	// sso is the single sign-on under way, and ssoRequest the request token whose
+	// page it began on. Keystone's WebSSO cannot carry either.
+	sso        oauth.PendingSSO
+	ssoRequest string
 }
 
 // newBrowserState has a CSRF token that no earlier state had.
@@ -55,6 +59,10 @@ type cookieBody struct {
 	ExpiresAt time.Time `json:"expires,omitzero"`
 	Approved  string    `json:"approved,omitempty"`
 	Denied    string    `json:"denied,omitempty"`
+
+	SSOID        string    `json:"sso,omitempty"`
+	SSOExpiresAt time.Time `json:"sso_expires,omitzero"`
+	SSORequest   string    `json:"sso_request,omitempty"`
 }
 
 // cookieSeal seals with its first key and opens with all.
@@ -84,6 +92,7 @@ func (k cookieSeal) seal(state browserState) (string, error) {
 	s := state.session
 	plain, err := json.Marshal(cookieBody{
 		CSRF: state.csrf.Reveal(), Approved: state.approved, Denied: state.denied,
+		SSOID: state.sso.ID, SSOExpiresAt: state.sso.ExpiresAt, SSORequest: state.ssoRequest,
 		SessionID: s.ID, UserID: s.UserID, Token: s.Token.Reveal(), Receipt: s.Receipt.Reveal(), Pasted: s.Pasted, ExpiresAt: s.ExpiresAt,
 	})
 	if err != nil {
@@ -112,6 +121,7 @@ func (k cookieSeal) open(value string) (browserState, bool) {
 		login := oauth.Login{UserID: b.UserID, Token: oauth.Secret(b.Token), Receipt: oauth.Secret(b.Receipt)}
 		return browserState{
 			csrf: oauth.Secret(b.CSRF), approved: b.Approved, denied: b.Denied,
+			sso: oauth.PendingSSO{ID: b.SSOID, ExpiresAt: b.SSOExpiresAt}, ssoRequest: b.SSORequest,
 			session: oauth.Session{Login: login, ID: b.SessionID, Pasted: b.Pasted, ExpiresAt: b.ExpiresAt},
 		}, true
 	}

@@ -64,6 +64,11 @@ func (v *visit) explain(err error) notice {
 		}
 	case errors.Is(err, errCrossSite):
 		return notice{Title: "Another site sent this form", Text: "It was refused, and nothing was changed. If you did not expect this, close the page."}
+	case errors.Is(err, oauth.ErrUnexpectedSSO):
+		return notice{
+			Title: "This sign-in was not accepted", Text: "It took too long, was already used, or was not begun in this browser. Nobody was signed in by it.",
+			Link: v.self, LinkText: "Start again",
+		}
 	case errors.Is(err, errStaleForm):
 		return notice{
 			Title: "This form is out of date", Text: "You have signed in or out since it was shown, so it was ignored.",

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -15,6 +16,7 @@ const (
 	pagesPath            = "/OS-OAUTH1/"
 	authorizePagePath    = pagesPath + "authorize"
 	applicationsPagePath = pagesPath + "applications"
+	ssoPath              = pagesPath + "sso"
 )
 
 // route is one page. Its forms post to the page itself.
@@ -31,6 +33,7 @@ var getAndPost = []string{http.MethodGet, http.MethodHead, http.MethodPost}
 var routes = map[string]route{
 	authorizePagePath:    {"authorize_page", getAndPost, (*visit).authorizePage},
 	applicationsPagePath: {"applications_page", getAndPost, (*visit).applicationsPage},
+	ssoPath:              {"sso", []string{http.MethodPost}, (*visit).finishSSO},
 }
 
 // Options are the pages' parts and settings.
@@ -40,6 +43,13 @@ type Options struct {
 	CookieKeys [][]byte
 	// NativeFallback makes the pages mention grants that only Keystone's built-in OAuth1 holds.
 	NativeFallback bool
+
+	// Title is the cloud's name, at the top of each page.
+	Title string
+	// Providers each get a button for single sign-on.
+	Providers []Provider
+	// NoPasswords hides the password form, and refuses it.
+	NoPasswords bool
 }
 
 // Pages answers browsers.
@@ -47,6 +57,9 @@ type Pages struct {
 	consent        *oauth.Consent
 	cookies        cookieSeal
 	nativeFallback bool
+	title          string
+	providers      []Provider
+	noPasswords    bool
 }
 
 // New fails without a usable key.
@@ -55,7 +68,10 @@ func New(opts Options) (*Pages, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Pages{consent: opts.Consent, cookies: cookies, nativeFallback: opts.NativeFallback}, nil
+	return &Pages{
+		consent: opts.Consent, cookies: cookies, nativeFallback: opts.NativeFallback,
+		title: cmp.Or(opts.Title, "OpenStack identity"), providers: opts.Providers, noPasswords: opts.NoPasswords,
+	}, nil
 }
 
 // Has reports whether a path is that of a page.

@@ -35,7 +35,7 @@ var (
 type screen struct {
 	status   int
 	template string
-	// leadsAway says that a form on it ends at the application's callback.
+	// leadsAway says that a form on it ends at another site: the application's callback, or an identity provider.
 	leadsAway bool
 
 	Title string
@@ -45,13 +45,13 @@ type screen struct {
 	View any
 
 	// show fills in the rest.
-	Host, Self, Applications, CSRF string
-	UserName, UserDomain           string
+	Cloud, Host, Self, Applications, CSRF string
+	UserName, UserDomain                  string
 }
 
 func (v *visit) show(s screen) error {
 	s.Host, s.Self, s.Applications = v.r.Endpoint().ShortHost(), v.self, v.local(applicationsPagePath)
-	s.CSRF = v.state.csrf.Reveal()
+	s.Cloud, s.CSRF = v.title, v.state.csrf.Reveal()
 	if v.person != nil {
 		s.UserName, s.UserDomain = v.person.Name()
 	}

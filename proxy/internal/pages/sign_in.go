@@ -10,6 +10,8 @@ import (
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 )
 
+var errNoPasswords = oauth.Refusal(oauth.Unauthenticated, "no_passwords", "This cloud takes no passwords on this page.")
+
 var errSignedOutMeanwhile = oauth.Refusal(oauth.Unauthenticated, "signed_out", "Your session has ended, so nothing was changed. Sign in again.")
 
 type signInView struct {
@@ -19,17 +21,24 @@ type signInView struct {
 	// Pasting opens the form for a token.
 	Pasting bool
 	// Exposed says that the password would cross a network in clear.
-	Exposed bool
+	Exposed   bool
+	Providers []Provider
+	Passwords bool
 }
 
 func isSignIn(action string) bool {
-	return action == "password" || action == "code" || action == "token"
+	return action == "password" || action == "code" || action == "token" || action == "sso"
 }
 
 func (v *visit) signIn(method string) (err error) {
 	v.w.Route = "sign_in"
+	if v.noPasswords && (method == "password" || method == "code") {
+		return v.showSignIn(errNoPasswords)
+	}
 	var session oauth.Session
 	switch method {
+	case "sso":
+		return v.beginSSO()
 	case "password":
 		name, domain := strings.TrimSpace(v.form.Get("name")), strings.TrimSpace(v.form.Get("domain"))
 		session, err = v.consent.SignIn(v.r.Context(), v.r.Origin().Client, name, domain, oauth.Secret(v.form.Get("password")))
@@ -41,10 +50,18 @@ func (v *visit) signIn(method string) (err error) {
 		session, err = v.consent.SignInWithToken(v.r.Context(), v.r.Origin().Client, oauth.Secret(v.form.Get("token")))
 	}
 	if err == nil {
-		err = v.remember(newBrowserState(session))
+		err = v.enter(session, method)
 	}
 	if err != nil {
 		return v.showSignIn(err)
+	}
+	return nil
+}
+
+// enter gives the browser its new session, and sends it back to the page.
+func (v *visit) enter(session oauth.Session, method string) error {
+	if err := v.remember(newBrowserState(session)); err != nil {
+		return err
 	}
 	if v.w.UserID = session.UserID; !session.NeedsCode() {
 		v.w.Audit("signed_in").Str("method", method).Send()
@@ -81,7 +98,7 @@ func (v *visit) showSignIn(failure error) error {
 		return failure
 	}
 	session := v.state.session
-	askCode := session.NeedsCode() && time.Now().Before(session.ExpiresAt) &&
+	askCode := session.NeedsCode() && !v.noPasswords && time.Now().Before(session.ExpiresAt) &&
 		!errors.Is(failure, oauth.ErrSignedOut) && !errors.Is(failure, oauth.ErrOtherFactor)
 	if !askCode && (v.state.csrf == "" || session.NeedsCode()) {
 		if err := v.remember(newBrowserState(oauth.Session{})); err != nil {
@@ -89,7 +106,7 @@ func (v *visit) showSignIn(failure error) error {
 		}
 	}
 	v.person = nil
-	s := screen{status: http.StatusOK, template: "sign_in", Title: "Sign in"}
+	s := screen{status: http.StatusOK, template: "sign_in", Title: "Sign in", leadsAway: len(v.providers) > 0}
 	if failure != nil {
 		s.status, s.Alert = v.w.Refuse(failure), signInAdvice(failure)
 	}
@@ -100,7 +117,9 @@ func (v *visit) showSignIn(failure error) error {
 	view := signInView{
 		ForRequest: v.requestTokenID != "",
 		Domain:     "Default",
-		Pasting:    v.form.Get("action") == "token" || errors.Is(failure, oauth.ErrOtherFactor),
+		Pasting:    v.form.Get("action") == "token" || errors.Is(failure, oauth.ErrOtherFactor) || v.noPasswords && len(v.providers) == 0,
+		Providers:  v.providers,
+		Passwords:  !v.noPasswords,
 		Exposed:    !v.r.Endpoint().Confidential(),
 	}
 	if v.form.Get("action") == "password" {

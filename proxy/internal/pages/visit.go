@@ -45,6 +45,15 @@ func (v *visit) local(path string) string {
 	return "/" + strings.TrimLeft(v.r.Endpoint().Prefix+"/v3"+path, `/\`)
 }
 
+// standOn sets the page that the person is on: the approval of a request token,
+// or without one the list of applications.
+func (v *visit) standOn(requestTokenID string) {
+	v.requestTokenID, v.self = requestTokenID, v.local(applicationsPagePath)
+	if requestTokenID != "" {
+		v.self = v.local(authorizePagePath) + "?oauth_token=" + requestTokenID
+	}
+}
+
 func (v *visit) posted() bool { return v.r.Method() == http.MethodPost }
 
 // signedIn does what the two pages have in common: it checks a posted form, signs
@@ -83,18 +92,10 @@ func (v *visit) readForm() error {
 	if v.crossSite() {
 		return errCrossSite
 	}
-	posted, err := v.r.WithBody()
-	if err != nil {
-		return err
-	}
-	mediaType, err := posted.MediaType()
-	if err != nil {
-		return err
-	}
-	form, err := url.ParseQuery(string(posted.Body()))
+	form, err := v.parseForm()
 	switch {
-	case err != nil || mediaType != request.MediaForm:
-		return errUnknownAction
+	case err != nil:
+		return err
 	case v.state.csrf == "":
 		return errNoCookie
 	case !v.state.csrf.Equal(oauth.Secret(form.Get("csrf"))):
@@ -107,6 +108,22 @@ func (v *visit) readForm() error {
 	}
 	v.form = form
 	return nil
+}
+
+func (v *visit) parseForm() (url.Values, error) {
+	posted, err := v.r.WithBody()
+	if err != nil {
+		return nil, err
+	}
+	mediaType, err := posted.MediaType()
+	if err != nil {
+		return nil, err
+	}
+	form, err := url.ParseQuery(string(posted.Body()))
+	if err != nil || mediaType != request.MediaForm {
+		return nil, errUnknownAction
+	}
+	return form, nil
 }
 
 // crossSite trusts Sec-Fetch-Site, which browsers send to https and loopback, and

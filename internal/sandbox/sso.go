@@ -1,0 +1,117 @@
+package sandbox
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/oauthproxy/oauth-proxy/internal/config"
+)
+
+// SSOProvider is the entry of consent.sso for an IdentityProvider.
+var SSOProvider = config.SSOProvider{Name: "Example University", IdentityProvider: "uni", Protocol: "openid"}
+
+const ssoProviderPath = "/v3/OS-FEDERATION/identity_providers/uni"
+
+// IdentityProvider is a running dev/idp, at which anyone can sign in under any name.
+type IdentityProvider struct {
+	// Issuer is on another loopback address than all else, so a browser takes it for another site.
+	Issuer string
+	secret string
+}
+
+// StartIdentityProvider builds and starts one.
+func (s *Sandbox) StartIdentityProvider(ctx context.Context) (*IdentityProvider, error) {
+	root, err := Root()
+	if err != nil {
+		return nil, err
+	}
+	path, err := StatePath("idp")
+	if err != nil {
+		return nil, err
+	}
+	if err := exclusively(path, func() error {
+		_, err := Run(ctx, filepath.Join(root, "dev", "idp"), []string{"CGO_ENABLED=0"}, "go", "build", "-buildvcs=false", "-o", path, ".")
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	address, err := FreeAddress()
+	if err != nil {
+		return nil, err
+	}
+	address = "127.0.0.2:" + Port(address)
+	p := &IdentityProvider{Issuer: "http://" + address + "/oidc", secret: UniqueName("secret")}
+	_, err = s.Start(ctx, Command{
+		Name: "idp", Dir: s.Dir, Path: path, Args: []string{"-listen", address, "-client-secret", p.secret}, Ready: Accepts("tcp", address),
+	})
+	return p, err
+}
+
+// Example returns a file of deploy/examples, with each old text replaced by the new one after it.
+func Example(name string, oldAndNew ...string) (string, error) {
+	root, err := Root()
+	if err != nil {
+		return "", err
+	}
+	text, err := os.ReadFile(filepath.Join(root, "deploy", "examples", name))
+	return strings.NewReplacer(oldAndNew...).Replace(string(text)), err
+}
+
+// KeystoneOptions sets a Keystone up for this provider as the manual does, behind a proxy at publicURL.
+func (p *IdentityProvider) KeystoneOptions(publicURL string) (KeystoneOptions, error) {
+	root, err := Root()
+	if err != nil {
+		return KeystoneOptions{}, err
+	}
+	recipe, err := Example("apache-sso.conf", "https://sso.example", p.Issuer, "CLIENT_SECRET", p.secret, "A_LONG_RANDOM_TEXT", UniqueName("passphrase"))
+	return KeystoneOptions{
+		Server: Apache, Workers: 1,
+		ApacheModules: []string{"authn_core", "authz_user", "auth_openidc"},
+		// dev/idp reads the client's secret only from the body.
+		ApacheConf: "<VirtualHost ${ADDRESS}>\n" + recipe + "OIDCProviderTokenEndpointAuth client_secret_post\n</VirtualHost>\n",
+		Conf: strings.Join([]string{
+			"[auth]", "methods = password,token,totp,application_credential,openid",
+			"[openid]", "remote_id_attribute = OIDC-iss",
+			"[oslo_middleware]", "enable_proxy_headers_parsing = true",
+			"[federation]", "trusted_dashboard = " + publicURL + "/v3/OS-OAUTH1/sso",
+			"sso_callback_template = " + filepath.Join(root, "deploy", "examples", "sso_callback_template.html"),
+		}, "\n"),
+	}, err
+}
+
+// Federate registers the provider, and maps all who sign in there into a new group, whose id it returns.
+func (a *Admin) Federate(ctx context.Context, p *IdentityProvider) (groupID string, err error) {
+	group, err := a.create(ctx, "group", UniqueName("students"), "")
+	if err != nil {
+		return "", err
+	}
+	rule := fmt.Sprintf(`{"remote":[{"type":"OIDC-preferred_username"}],"local":[{"user":{"name":"{0}"},"group":{"id":%q}}]}`, group.ID)
+	for _, put := range []struct{ path, body string }{
+		{ssoProviderPath, `{"identity_provider":{"enabled":true,"domain_id":"default","remote_ids":[` + Quote(p.Issuer) + `]}}`},
+		{"/v3/OS-FEDERATION/mappings/uni", `{"mapping":{"rules":[` + rule + `]}}`},
+		{ssoProviderPath + "/protocols/openid", `{"protocol":{"mapping_id":"uni"}}`},
+	} {
+		if err := a.Call(ctx, http.MethodPut, put.path, put.body, http.StatusCreated); err != nil {
+			return "", err
+		}
+	}
+	return group.ID, nil
+}
+
+// SetAuthorizationTTL makes Keystone remember the provider's groups for so many minutes after a sign-in.
+func (a *Admin) SetAuthorizationTTL(ctx context.Context, minutes int) error {
+	return a.Call(ctx, http.MethodPatch, ssoProviderPath, fmt.Sprintf(`{"identity_provider":{"authorization_ttl":%d}}`, minutes), http.StatusOK)
+}
+
+// GrantGroup gives a group a role, by name, on a project.
+func (a *Admin) GrantGroup(ctx context.Context, groupID, projectID, role string) error {
+	roleID, err := a.RoleID(ctx, role)
+	if err != nil {
+		return err
+	}
+	return a.Call(ctx, http.MethodPut, "/v3/projects/"+projectID+"/groups/"+groupID+"/roles/"+roleID, "", http.StatusNoContent)
+}
