@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
@@ -13,7 +14,7 @@ import (
 
 // Login forwards a login, unless one of its methods starts from a delegated token.
 func (g *Guard) Login(w *reply.Writer, r *request.Request, login request.Login, methods []string) error {
-	var changes upstream.Changes
+	changes := upstream.Changes{Review: g.learnIssued(r.Context())}
 	if login.AsksForTrust() {
 		changes.PlainAnswer, changes.Review = true, g.screenIssued(r.Context())
 	}
@@ -66,8 +67,30 @@ func (g *Guard) screenIssued(ctx context.Context) func(*upstream.Answer) error {
 		if err != nil {
 			return err
 		}
-		return g.service.ScreenLogin(ctx, oauth.Token{JSON: body})
+		return g.service.ScreenLogin(ctx, oauth.Token{ID: issuedToken(answer), JSON: body})
 	}
+}
+
+// learnIssued lets the service see a long token, such as a federated user's, as it
+// is issued. That spares Keystone a validation at the token's first use. All other
+// answers are streamed unread.
+func (g *Guard) learnIssued(ctx context.Context) func(*upstream.Answer) error {
+	return func(answer *upstream.Answer) error {
+		h := answer.Header()
+		plainJSON := strings.HasPrefix(h.Get("Content-Type"), request.MediaJSON) && h.Get("Content-Encoding") == ""
+		if !plainJSON || !oauth.MayBeDelegated(issuedToken(answer)) {
+			return nil
+		}
+		return g.screenIssued(ctx)(answer)
+	}
+}
+
+// issuedToken is empty unless the answer is that of a successful login.
+func issuedToken(answer *upstream.Answer) oauth.Secret {
+	if answer.Status() != http.StatusCreated {
+		return ""
+	}
+	return oauth.Secret(answer.Header().Get("X-Subject-Token"))
 }
 
 func withholdSuccess(answer *upstream.Answer) error {
