@@ -37,7 +37,7 @@ func (s *Store) UseAccessToken(ctx context.Context, n oauth.Nonce, id string) (s
 		return nil, oauth.ErrEnded
 	}
 	err = s.operate(ctx, func(ctx context.Context) error {
-		reply, err := textsOf(s.run(ctx, s.spending(n, useAccessTokenScript, id)), 2)
+		reply, err := textsOf(s.run(ctx, s.spending(n, useAccessTokenScript, id, millis(n.At))), 2)
 		if err != nil {
 			return err
 		}

@@ -40,8 +40,8 @@ func (s *Store) onKey(name string, script *redis.Script, args ...any) call {
 
 // spending makes a call of a script that includes with_nonce.lua.
 func (s *Store) spending(n oauth.Nonce, script *redis.Script, args ...any) call {
-	all := make([]any, 0, 5+len(args))
-	all = append(all, n.ConsumerID, hex.EncodeToString(n.Digest[:]), newAttemptID(), lifetime(n.Keep), n.RateLimit)
+	all := make([]any, 0, 6+len(args))
+	all = append(all, n.ConsumerID, hex.EncodeToString(n.Digest[:]), newAttemptID(), lifetime(n.Keep), n.RateLimit, n.Revision)
 	return s.inShard(n.ConsumerID, script, append(all, args...)...)
 }
 
@@ -125,6 +125,7 @@ var verdicts = map[string]error{
 	"pending":    oauth.ErrTooManyPending,
 	"authorized": oauth.ErrAuthorized,
 	"ended":      oauth.ErrEnded,
+	"changed":    oauth.ErrConsumerChanged,
 	"unknown":    oauth.ErrUnknown,
 }
 

@@ -92,6 +92,15 @@ func (c *codec) take(size int64) []byte {
 	return taken
 }
 
+func (c *codec) texts(v *[]string) {
+	if n := c.count(len(*v)); c.reading && n > 0 {
+		*v = make([]string, n)
+	}
+	for i := range *v {
+		c.text(&(*v)[i])
+	}
+}
+
 func (c *codec) secret(v *oauth.Secret) { c.text((*string)(v)) }
 
 func (c *codec) bytes(v *[]byte) {
@@ -134,7 +143,10 @@ func (c *codec) added(tag byte, hasValue bool) bool {
 }
 
 // The tags of added fields, in the order in which a record has them.
-const tagTrustExpiry = 1
+const (
+	tagTrustExpiry    = 1
+	tagRequestedRoles = 2
+)
 
 func optional[T any](c *codec, v **T, field func(*T)) {
 	present := *v != nil

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"strconv"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -18,7 +19,8 @@ func (s *Store) AddConsumer(ctx context.Context, c oauth.Consumer) error {
 		c.ID, consumerRecord.seal(s.keys, c.ID, c), consumerScope("")+c.ID, consumerScope(c.OwnerID)+c.ID))
 }
 
-// UpdateConsumer implements oauth.Store. The owner cannot change.
+// UpdateConsumer implements oauth.Store. The owner cannot change. A consumer with
+// controls is unknown to it, so that it cannot undo them: use ChangeConsumer.
 func (s *Store) UpdateConsumer(ctx context.Context, c oauth.Consumer) error {
 	if !oauth.IsID(c.ID) {
 		return oauth.ErrUnknown
@@ -80,18 +82,23 @@ func (s *Store) reading(consumerID, tokenID string) call {
 
 func (s *Store) openCredentials(reply *redis.Cmd, consumerID, tokenID string) (oauth.Credentials, error) {
 	var c oauth.Credentials
-	sealed, err := textsOf(reply, 4)
-	if err == nil {
-		c.Consumer, err = consumerRecord.open(s.keys, consumerID, sealed[0])
+	fields, err := textsOf(reply, 7)
+	if err != nil {
+		return c, err
+	}
+	plain, controlled, access, revision, lastUse, request, approval := fields[0], fields[1], fields[2], fields[3], fields[4], fields[5], fields[6]
+	if c.Consumer, err = openConsumer(s.keys, consumerID, plain, controlled); err == nil {
+		c.AccessToken, err = accessRecord.open(s.keys, tokenID, access)
+	}
+	if t := c.AccessToken; t != nil {
+		ms, _ := strconv.ParseInt(lastUse, 10, 64) // It is empty before the first use.
+		t.LastUsedAt, t.ConsumerDisabled = fromMillis(ms), revision == disabledLabel
 	}
 	if err == nil {
-		c.AccessToken, err = accessRecord.open(s.keys, tokenID, sealed[1])
+		c.RequestToken, err = openRequest(s.keys, tokenID, request)
 	}
 	if err == nil {
-		c.RequestToken, err = requestRecord.open(s.keys, tokenID, sealed[2])
-	}
-	if err == nil {
-		c.Approval, err = approvalRecord.open(s.keys, tokenID, sealed[3])
+		c.Approval, err = approvalRecord.open(s.keys, tokenID, approval)
 	}
 	if err != nil {
 		return oauth.Credentials{}, err

@@ -131,18 +131,20 @@ func (s *Store) openDebt(fields []string) (*oauth.Debt, error) {
 	if err != nil || !oauth.IsID(id) || grant+access == "" {
 		return nil, fmt.Errorf("the debt %.40q is damaged", id)
 	}
-	debt := &oauth.Debt{Since: fromMillis(since), Searched: fields[4] != ""}
-	if grant != "" {
-		debt.Delegation, err = orUnknown(grantRecord.open(s.keys, id, grant))
-	} else {
-		var t oauth.AccessToken
-		t, err = orUnknown(accessRecord.open(s.keys, id, access))
-		debt.Delegation = t.Delegation
-	}
+	d, err := openDelegation(s.keys, id, grant, access)
 	if err != nil {
 		return nil, err
 	}
-	return debt, nil
+	return &oauth.Debt{Delegation: d, Since: fromMillis(since), Searched: fields[4] != ""}, nil
+}
+
+// openDelegation opens the grant if there is one, and otherwise the access token.
+func openDelegation(keys keyring, id, grant, access string) (oauth.Delegation, error) {
+	if grant != "" {
+		return orUnknown(grantRecord.open(keys, id, grant))
+	}
+	t, err := orUnknown(accessRecord.open(keys, id, access))
+	return t.Delegation, err
 }
 
 // Postpone implements oauth.Store.

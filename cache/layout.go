@@ -31,6 +31,9 @@ const (
 	kindGrant       kind = "g"
 	kindAccess      kind = "a"
 	kindSharedToken kind = "k"
+	// kindControlled is a consumer with controls; see controls.go. It shares its letter,
+	// so that the rekey of release 0.1.0 covers it. No delegation has a consumer's id.
+	kindControlled kind = "k"
 )
 
 // sealedName matches the name of every record of these kinds.

@@ -103,18 +103,23 @@ func (l *listing[T]) follow(ctx context.Context, name, scope, marker string, ste
 	return nil
 }
 
-// AccessTokens implements oauth.Store.
-func (s *Store) AccessTokens(ctx context.Context, userID string, page oauth.Page, now time.Time) ([]oauth.AccessToken, error) {
-	l := listing[oauth.AccessToken]{
+// accessTokenListing gathers those that belong, and have not expired.
+func (s *Store) accessTokenListing(page oauth.Page, now time.Time, belongs func(*oauth.AccessToken) bool) listing[oauth.AccessToken] {
+	return listing[oauth.AccessToken]{
 		store: s, limit: page.Limit,
 		ids: func(entry string) (string, string) { return "", entry },
 		pick: func(c oauth.Credentials) *oauth.AccessToken {
-			if t := c.AccessToken; t != nil && t.UserID == userID && (t.ExpiresAt.IsZero() || now.Before(t.ExpiresAt)) {
+			if t := c.AccessToken; t != nil && belongs(t) && (t.ExpiresAt.IsZero() || now.Before(t.ExpiresAt)) {
 				return t
 			}
 			return nil
 		},
 	}
+}
+
+// AccessTokens implements oauth.Store.
+func (s *Store) AccessTokens(ctx context.Context, userID string, page oauth.Page, now time.Time) ([]oauth.AccessToken, error) {
+	l := s.accessTokenListing(page, now, func(t *oauth.AccessToken) bool { return t.UserID == userID })
 	if err := l.follow(ctx, userIndexName(userID), "", page.Marker, stepOf(page)); err != nil {
 		return nil, err
 	}

@@ -39,6 +39,9 @@ var requestRecord = record[oauth.RequestToken]{
 		c.text(&v.ProjectID)
 		c.text(&v.Callback)
 		c.time(&v.ExpiresAt)
+		if c.added(tagRequestedRoles, v.RequestedRoles != "") {
+			c.text(&v.RequestedRoles)
+		}
 	},
 }
 

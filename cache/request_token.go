@@ -18,7 +18,7 @@ func (s *Store) AddRequestToken(ctx context.Context, n oauth.Nonce, t oauth.Requ
 	}
 	life := t.ExpiresAt.Sub(now)
 	return s.change(ctx, s.spending(n, addRequestTokenScript,
-		t.ID, requestRecord.seal(s.keys, t.ID, t), millis(now), millis(t.ExpiresAt), lifetime(life+min(life, maxGrace)), maxPending))
+		t.ID, sealRequest(s.keys, t), millis(now), millis(t.ExpiresAt), lifetime(life+min(life, maxGrace)), maxPending))
 }
 
 // RequestToken implements oauth.Store.
@@ -38,7 +38,10 @@ func (s *Store) announce(ctx context.Context, d oauth.Delegation, due time.Time,
 	if !oneShard(d.ID, d.ConsumerID) {
 		return errMalformed
 	}
-	return s.commit(ctx, s.inShard(d.ID, announceScript, d.ID, d.ConsumerID, grantRecord.seal(s.keys, d.ID, d), millis(due), queue))
+	// With the user's hint, EndUserGrants finds an authorization that is under way.
+	return s.commit(ctx,
+		s.inShard(d.ID, announceScript, d.ID, d.ConsumerID, grantRecord.seal(s.keys, d.ID, d), millis(due), queue),
+		s.onKey(userIndexName(d.UserID), commandScript, "ZADD", 0, d.ID))
 }
 
 // Approve implements oauth.Store. The two hints are in other slots, so they are

@@ -15,6 +15,11 @@ var luaFiles embed.FS
 var (
 	addConsumerScript        = loadScript("add_consumer")
 	updateConsumerScript     = loadScript("update_consumer")
+	changeConsumerScript     = loadScript("change_consumer")
+	dropRequestsScript       = loadScript("drop_requests")
+	scanGrantsScript         = loadScript("scan_grants")
+	readGrantsScript         = loadScript("read_grants")
+	endGrantsScript          = loadScript("end_grants")
 	deleteConsumerScript     = loadScript("delete_consumer")
 	credentialsScript        = loadScript("credentials")
 	addRequestTokenScript    = loadScript("add_request_token")

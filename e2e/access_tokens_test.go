@@ -24,8 +24,9 @@ func TestAccessTokensAndTheirRolesAreShownInBothSpellings(t *testing.T) {
 	// Links have Keystone's spelling, whichever the request has.
 	list := e.Client.URL + sandbox.AccessTokensPath(user.ID)
 	self := list + "/" + id
-	want := fmt.Sprintf(`{"id":%q,"consumer_id":%q,"project_id":%q,"authorizing_user_id":%q,"expires_at":%q,"links":{"self":%q,"roles":%q}}`,
-		id, consumer.Key, user.ProjectID, user.ID, access.Get("oauth_expires_at"), self, self+"/roles")
+	created := decoded[map[string]any](t, e.Expect(sandbox.Get(user.Token, sandbox.AccessTokensPath(user.ID)+"/"+id), http.StatusOK), "access_token")["created_at"]
+	want := fmt.Sprintf(`{"id":%q,"consumer_id":%q,"project_id":%q,"authorizing_user_id":%q,"expires_at":%q,"created_at":%q,"last_used_at":null,"links":{"self":%q,"roles":%q}}`,
+		id, consumer.Key, user.ProjectID, user.ID, access.Get("oauth_expires_at"), created, self, self+"/roles")
 	unscoped := e.Token(sandbox.Login(user, sandbox.Unscoped)).ID
 	for _, collection := range accessTokenPaths(user.ID) {
 		one := collection + "/" + id

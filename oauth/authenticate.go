@@ -32,15 +32,7 @@ var authenticateStep = step{
 // token's time of issue before it reads the trust, so deleting the trust either
 // makes the mint fail or revokes the new token.
 func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog bool) (DelegatedToken, error) {
-	creds, nonce, err := s.verify(ctx, r, authenticateStep)
-	if err != nil {
-		return DelegatedToken{}, err
-	}
-	access := *creds.AccessToken
-	if access.expired(s.now()) {
-		return DelegatedToken{}, errExpired("access token", access.ExpiresAt)
-	}
-	shared, err := s.store.UseAccessToken(ctx, nonce, access.ID)
+	access, shared, err := s.useAccessToken(ctx, r)
 	if err != nil {
 		return DelegatedToken{}, err
 	}
@@ -61,6 +53,19 @@ func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog boo
 	delegated := s.present(token, access)
 	delegated.Reused = reused
 	return delegated, nil
+}
+
+// useAccessToken verifies a request that is signed with an access token, and spends
+// its nonce. It also returns the Keystone token that is there for reuse, if any.
+func (s *Service) useAccessToken(ctx context.Context, r SignedRequest) (access AccessToken, shared *Token, err error) {
+	err = s.verify(ctx, r, authenticateStep, func(creds Credentials, nonce Nonce) (err error) {
+		if access = *creds.AccessToken; access.expired(s.now()) {
+			return errExpired("access token", access.ExpiresAt)
+		}
+		shared, err = s.store.UseAccessToken(ctx, nonce, access.ID)
+		return err
+	})
+	return access, shared, err
 }
 
 var errShortToken = &Error{

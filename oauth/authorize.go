@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -29,7 +30,11 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 	if earlier != nil {
 		return Approval{}, ErrAuthorized
 	}
-	a, err := s.draftApproval(ctx, caller, t, roles)
+	terms, err := s.termsOf(ctx, t)
+	if err != nil {
+		return Approval{}, err
+	}
+	a, err := s.draftApproval(ctx, caller, terms, roles)
 	if err != nil {
 		return Approval{}, err
 	}
@@ -37,6 +42,10 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 	// A caller who hangs up must not leave the work half done.
 	ctx = context.WithoutCancel(ctx)
 	if err := s.makeTrust(ctx, caller, &a); err != nil {
+		return Approval{}, err
+	}
+	if err := s.checkGranted(ctx, terms, a.Delegation); err != nil {
+		_ = s.end(ctx, caller.token.ID, a.Delegation) // Failing that, the worker finds it from its announcement.
 		return Approval{}, err
 	}
 	err = s.store.Approve(ctx, t, a, s.now())
@@ -70,7 +79,14 @@ func checkRoles(roles []Role) error {
 	return nil
 }
 
-func (s *Service) draftApproval(ctx context.Context, caller Caller, t RequestToken, roles []Role) (Approval, error) {
+func (s *Service) draftApproval(ctx context.Context, caller Caller, terms terms, roles []Role) (Approval, error) {
+	t := terms.request
+	if t.ProjectID = cmp.Or(t.ProjectID, caller.token.field("token.project.id").Str); t.ProjectID == "" {
+		return Approval{}, Refusal(Malformed, "no_project", "The request token names no project. Authorize it with a token that is scoped to the project to grant.")
+	}
+	if err := terms.checkAsked(caller.token, roles); err != nil {
+		return Approval{}, err
+	}
 	adminProject, err := s.learnAdminProject(ctx, caller.token, t.ProjectID)
 	a := Approval{
 		Delegation: Delegation{
@@ -83,8 +99,8 @@ func (s *Service) draftApproval(ctx context.Context, caller Caller, t RequestTok
 		},
 		Verifier: newVerifier(),
 	}
-	if s.opts.AccessTokenTTL > 0 {
-		a.LatestEnd = t.ExpiresAt.Add(s.opts.AccessTokenTTL)
+	if terms.lifetime > 0 {
+		a.LatestEnd = t.ExpiresAt.Add(terms.lifetime)
 	}
 	return a, err
 }

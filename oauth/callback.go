@@ -63,8 +63,13 @@ func escapeInvisible(query string) string {
 	return out.String()
 }
 
-// Origin is the scheme, host and port, in ASCII.
-func (c Callback) Origin() string { return c.url.Scheme + "://" + c.url.Host }
+// Origin is the scheme, host and port, in ASCII. For an app it is the scheme and a colon.
+func (c Callback) Origin() string {
+	if c.IsApp() {
+		return c.url.Scheme + ":"
+	}
+	return c.url.Scheme + "://" + c.url.Host
+}
 
 // Approved is the address that carries the verifier (RFC 5849, 2.2).
 func (c Callback) Approved(requestTokenID string, verifier Secret) string {

@@ -104,7 +104,7 @@ func (c *Consent) Ask(ctx context.Context, p Person, requestTokenID string) (Que
 	if err != nil {
 		return Question{}, err
 	}
-	consumer.Secret = ""
+	consumer = consumer.withoutSecrets()
 	project := caller.token.field("token.project")
 	return Question{
 		Request:  t,

@@ -47,11 +47,14 @@ func (s *Service) Consumer(ctx context.Context, caller Caller, id string) (Consu
 	return s.reachConsumer(ctx, caller, id, false)
 }
 
-// DescribeConsumer changes the description, the only attribute that can change.
+// DescribeConsumer changes the description, and nothing else.
 func (s *Service) DescribeConsumer(ctx context.Context, caller Caller, id string, description *string) (Consumer, error) {
 	c, err := s.reachConsumer(ctx, caller, id, true)
 	if err != nil {
 		return Consumer{}, err
+	}
+	if s.controls != nil {
+		return s.changeConsumer(ctx, id, func(c *Consumer) { c.Description = description })
 	}
 	c.Description = description
 	return c, orNoSuch("consumer", s.store.UpdateConsumer(ctx, c))

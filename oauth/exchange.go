@@ -17,18 +17,22 @@ var exchangeStep = step{
 
 // Exchange is step 4: the consumer trades request token and verifier for an
 // access token, once.
-func (s *Service) Exchange(ctx context.Context, r SignedRequest) (AccessToken, error) {
-	creds, nonce, err := s.verify(ctx, r, exchangeStep)
-	if err != nil {
-		return AccessToken{}, err
-	}
+func (s *Service) Exchange(ctx context.Context, r SignedRequest) (t AccessToken, err error) {
+	err = s.verify(ctx, r, exchangeStep, func(creds Credentials, nonce Nonce) (err error) {
+		t, err = s.exchange(ctx, creds, nonce, Secret(r.Param("oauth_verifier")))
+		return err
+	})
+	return t, err
+}
+
+func (s *Service) exchange(ctx context.Context, creds Credentials, nonce Nonce, verifier Secret) (AccessToken, error) {
 	request, approval, now := creds.RequestToken, creds.Approval, s.now()
 	switch {
 	case !now.Before(request.ExpiresAt):
 		return AccessToken{}, errExpired("request token", request.ExpiresAt)
 	case approval == nil:
 		return AccessToken{}, Refusal(Unauthenticated, "not_authorized", "No user has authorized the request token yet.")
-	case !approval.Verifier.Equal(Secret(r.Param("oauth_verifier"))):
+	case !approval.Verifier.Equal(verifier):
 		if err := s.store.CountWrongVerifier(ctx, nonce, *request, *approval, maxWrongVerifiers, now); err != nil {
 			return AccessToken{}, err
 		}
@@ -36,8 +40,19 @@ func (s *Service) Exchange(ctx context.Context, r SignedRequest) (AccessToken, e
 			"The verifier is wrong. %d wrong verifiers end the request token.", maxWrongVerifiers)
 	}
 
+	// The terms may have changed since the approval.
+	terms, err := s.termsWith(*creds.Consumer, *request)
+	if err == nil {
+		err = s.checkGranted(ctx, terms, approval.Delegation)
+	}
+	if hasKind(err, Forbidden) {
+		_ = s.end(ctx, "", approval.Delegation) // Failing that, it ends when the request token expires.
+	}
+	if err != nil {
+		return AccessToken{}, err
+	}
 	t := AccessToken{Delegation: approval.Delegation, Secret: newSecret(), ExpiresAt: approval.LatestEnd}
-	if end := now.Add(s.opts.AccessTokenTTL); s.opts.AccessTokenTTL > 0 && !t.expired(end) {
+	if end := now.Add(terms.lifetime); terms.lifetime > 0 && !t.expired(end) {
 		t.ExpiresAt = end
 	}
 	return t, s.store.Exchange(ctx, nonce, request.ID, t)

@@ -84,7 +84,7 @@ func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
 
 // checkNotEnded takes the store's answer about a caller's access token.
 func (s *Service) checkNotEnded(access AccessToken, err error) error {
-	if errors.Is(err, ErrUnknown) || err == nil && access.expired(s.now()) {
+	if errors.Is(err, ErrUnknown) || err == nil && (access.expired(s.now()) || access.ConsumerDisabled) {
 		return ErrBadCaller
 	}
 	return err

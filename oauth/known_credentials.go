@@ -17,9 +17,10 @@ const (
 	credentialsLife = time.Minute
 )
 
-// knownCredentials is a Store that remembers consumers' secrets and access tokens,
-// which saves a signed request one read. A revoked one still fails at once: the
-// step that spends the request's nonce checks in the store that both exist.
+// knownCredentials is a Store that remembers the consumers and access tokens that it
+// has read, which saves a signed request one read. A change still holds at once: the
+// step that spends the request's nonce checks in the store that both exist, and that
+// the consumer has the remembered revision.
 type knownCredentials struct {
 	Store
 	memory *lru.Cache[credentialsKey, readCredentials]
@@ -38,25 +39,31 @@ func rememberCredentials(store Store, now func() time.Time) knownCredentials {
 	return knownCredentials{store, memory, now}
 }
 
-// Credentials returns only the id and the secret of a consumer. The rest can change.
+// recall returns credentials that may be out of date.
+func (k knownCredentials) recall(consumerID, tokenID string) (Credentials, bool) {
+	read, ok := k.memory.Get(credentialsKey{consumerID, tokenID})
+	return read.Credentials, ok && k.now().Sub(read.at) < credentialsLife
+}
+
+// Credentials always reads the store. It remembers only what a signed request needs.
 func (k knownCredentials) Credentials(ctx context.Context, consumerID, tokenID string) (Credentials, error) {
-	if read, ok := k.memory.Get(credentialsKey{consumerID, tokenID}); ok && k.now().Sub(read.at) < credentialsLife {
-		return read.Credentials, nil
-	}
 	creds, err := k.Store.Credentials(ctx, consumerID, tokenID)
-	if err != nil || creds.Consumer == nil {
+	if err != nil {
 		return creds, err
 	}
+	access := creds.AccessToken
+	if creds.Consumer == nil || tokenID != "" && (access == nil || access.ConsumerID != consumerID) {
+		k.memory.Remove(credentialsKey{consumerID, tokenID})
+		return creds, nil
+	}
 	// The ids are copied, since the caller's may be slices of a large request.
-	key := credentialsKey{consumerID: strings.Clone(consumerID)}
-	creds.Consumer = &Consumer{ID: key.consumerID, Secret: creds.Consumer.Secret}
-	if t := creds.AccessToken; t != nil && t.ConsumerID == consumerID {
-		t.ID = strings.Clone(t.ID)
-		key.tokenID = t.ID
+	key := credentialsKey{strings.Clone(consumerID), strings.Clone(tokenID)}
+	consumer := *creds.Consumer
+	consumer.ID, consumer.Description, consumer.Extra, consumer.Settings.Roles = key.consumerID, nil, nil, nil
+	if access != nil {
+		access.ID, consumer.Settings.Callbacks = key.tokenID, nil
 	}
-	if key.tokenID == tokenID {
-		k.memory.Add(key, readCredentials{creds, k.now()})
-	}
+	k.memory.Add(key, readCredentials{Credentials{Consumer: &consumer, AccessToken: access}, k.now()})
 	return creds, nil
 }
 

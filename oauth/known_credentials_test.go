@@ -20,7 +20,11 @@ func TestTheSecretOfARepeatedExchangeReplacesTheRememberedOne(t *testing.T) {
 	store, now := &oneSecret{secret: "first"}, time.Now()
 	known := rememberCredentials(store, func() time.Time { return now })
 	for _, want := range []Secret{"first", "first", "second"} {
-		creds, err := known.Credentials(t.Context(), "consumer", "token")
+		var err error
+		creds, remembered := known.recall("consumer", "token")
+		if !remembered {
+			creds, err = known.Credentials(t.Context(), "consumer", "token")
+		}
 		if err != nil || !creds.AccessToken.Secret.Equal(want) {
 			t.Fatalf("want the %s secret, got another or %v", want.Reveal(), err)
 		}

@@ -14,6 +14,8 @@ type Policy struct {
 	AuthorizeRoles   []string
 	UserConsumers    bool
 	ExtraAuthMethods []string
+	// UndelegableRoles may be granted to no consumer, and nor may a role that implies one.
+	UndelegableRoles []string
 }
 
 // personalMethods are the logins that a user performs in person.

@@ -14,6 +14,15 @@ type Consumer struct {
 	Description *string
 	// Extra holds the further attributes that were given at creation.
 	Extra map[string]json.RawMessage
+
+	Settings ConsumerSettings
+	// PreviousSecret, if set, is the secret before the last rotation. It works until
+	// PreviousSecretExpiresAt.
+	PreviousSecret          Secret
+	PreviousSecretExpiresAt time.Time
+	// Revision is empty unless the consumer has a setting or a recent rotation, which
+	// are its controls. It is then new after each change.
+	Revision string
 }
 
 // RequestToken is a consumer's request for access to a project.
@@ -21,7 +30,10 @@ type RequestToken struct {
 	ID         string
 	Secret     Secret
 	ConsumerID string
-	ProjectID  string
+	// ProjectID is empty if the user is to choose the project.
+	ProjectID string
+	// RequestedRoles, if set, are the names of the only roles wanted, with commas between.
+	RequestedRoles string
 	// Callback is oauth_callback as it was signed. It may be anything.
 	Callback  string
 	ExpiresAt time.Time
@@ -68,6 +80,11 @@ type AccessToken struct {
 	Secret Secret
 	// ExpiresAt is zero if it never expires.
 	ExpiresAt time.Time
+
+	// LastUsedAt is the time of its last login, or zero before the first.
+	LastUsedAt time.Time
+	// ConsumerDisabled says that its Keystone tokens are not valid for now.
+	ConsumerDisabled bool
 }
 
 func (t AccessToken) expired(now time.Time) bool {

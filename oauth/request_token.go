@@ -1,37 +1,85 @@
 package oauth
 
-import "context"
+import (
+	"context"
+	"strings"
+)
 
 const (
-	maxProjectIDLength = 64
-	maxCallbackLength  = 2048
+	maxProjectIDLength      = 64
+	maxCallbackLength       = 2048
+	maxRequestedRolesLength = 2048
 )
 
 // IssueRequestToken is step 2: a consumer asks for access to a project, which it
 // names in projectID (from a header) or in the parameter requested_project_id.
 func (s *Service) IssueRequestToken(ctx context.Context, r SignedRequest, projectID string) (RequestToken, error) {
-	projectID, err := requestedProject(r, projectID)
+	t, err := s.readRequest(r, projectID)
 	if err != nil {
 		return RequestToken{}, err
 	}
-	callback := r.Param("oauth_callback")
-	if len(callback) > maxCallbackLength {
-		return RequestToken{}, errParam("oauth_callback is longer than %d bytes.", maxCallbackLength)
+	admit := func(settings ConsumerSettings) error {
+		if !settings.allowCallback(t.Callback) {
+			return Refusal(Malformed, ErrCallbackNotAllowed.Reason, "oauth_callback must be one of the callbacks that are registered for this consumer.")
+		}
+		return nil
 	}
-	creds, nonce, err := s.verify(ctx, r, step{})
-	if err != nil {
-		return RequestToken{}, err
+	err = s.verify(ctx, r, step{admit: admit}, func(creds Credentials, nonce Nonce) error {
+		now := s.now()
+		t.ID, t.Secret, t.ConsumerID, t.ExpiresAt = newTokenID(creds.Consumer.ID), newSecret(), creds.Consumer.ID, now.Add(s.opts.RequestTokenTTL)
+		return s.store.AddRequestToken(ctx, nonce, t, now, s.opts.MaxPendingRequestTokens)
+	})
+	return t, err
+}
+
+// readRequest returns a request token with only what the consumer asks for.
+func (s *Service) readRequest(r SignedRequest, projectID string) (t RequestToken, err error) {
+	if t.ProjectID, err = requestedProject(r, projectID); err != nil {
+		return t, err
 	}
-	now := s.now()
-	t := RequestToken{
-		ID:         newTokenID(creds.Consumer.ID),
-		Secret:     newSecret(),
-		ConsumerID: creds.Consumer.ID,
-		ProjectID:  projectID,
-		Callback:   callback,
-		ExpiresAt:  now.Add(s.opts.RequestTokenTTL),
+	if t.ProjectID == "" && (!s.opts.ProjectOptional || s.controls == nil) {
+		return t, errParam("The header Requested-Project-Id, or the parameter requested_project_id, is missing.")
 	}
-	return t, s.store.AddRequestToken(ctx, nonce, t, now, s.opts.MaxPendingRequestTokens)
+	if t.Callback = r.Param("oauth_callback"); len(t.Callback) > maxCallbackLength {
+		return t, errParam("oauth_callback is longer than %d bytes.", maxCallbackLength)
+	}
+	if s.controls != nil {
+		t.RequestedRoles, err = requestedRoles(r)
+	}
+	return t, err
+}
+
+// requestedRoles refuses an empty list, which must not come to mean any role.
+func requestedRoles(r SignedRequest) (list string, _ error) {
+	for _, p := range r.Params {
+		if p.Name != "requested_roles" {
+			continue
+		}
+		if list != "" {
+			return "", errParam("The parameter requested_roles is given twice.")
+		}
+		var names []string
+		if len(p.Value) <= maxRequestedRolesLength {
+			for name := range strings.SplitSeq(p.Value, ",") {
+				if name = strings.TrimSpace(name); !hasName(names, name) {
+					names = append(names, name)
+				}
+			}
+		}
+		if len(names) == 0 || !areRoleNames(names) {
+			return "", errParam("requested_roles must be 1 to %d names of roles with commas between, in at most %d bytes.", maxRoles, maxRequestedRolesLength)
+		}
+		list = strings.Join(names, ",")
+	}
+	return list, nil
+}
+
+// RoleNames returns the requested roles, or nil if the user may grant any.
+func (t RequestToken) RoleNames() []string {
+	if t.RequestedRoles == "" {
+		return nil
+	}
+	return strings.Split(t.RequestedRoles, ",")
 }
 
 // requestedProject refuses two different projects, since the header is not
@@ -45,9 +93,6 @@ func requestedProject(r SignedRequest, projectID string) (string, error) {
 			return "", errParam("Requested-Project-Id and requested_project_id name more than one project.")
 		}
 		projectID = p.Value
-	}
-	if projectID == "" {
-		return "", errParam("The header Requested-Project-Id, or the parameter requested_project_id, is missing.")
 	}
 	if len(projectID) > maxProjectIDLength || PercentEncode(projectID) != projectID {
 		return "", errParam("Requested-Project-Id is not a project's id: at most %d letters, digits and dashes.", maxProjectIDLength)

@@ -36,7 +36,7 @@ func (c *Consent) Review(ctx context.Context, p Person, skip, limit int) (grants
 			if err != nil {
 				return nil, 0, err
 			}
-			consumer.Secret = ""
+			consumer = consumer.withoutSecrets()
 			consumers[t.ConsumerID] = consumer
 		}
 		grants = append(grants, Grant{Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, Consumer: consumer, Project: Project{ID: t.ProjectID}})

@@ -19,6 +19,9 @@ type Options struct {
 	// deleted together. With 0, each is deleted as it expires. It needs a Store
 	// that is a Scheduler, and must be well under a day.
 	ExpirySweep time.Duration
+	// ProjectOptional lets a request token leave the project to the user. It needs a
+	// Store that is a ControlStore.
+	ProjectOptional bool
 	// KeystoneTimeout is the longest that a call to Keystone takes.
 	KeystoneTimeout time.Duration
 	Policy          Policy
@@ -32,9 +35,13 @@ type Options struct {
 // Service applies the rules. Any number of them may share one Store.
 type Service struct {
 	store     Store
+	known     knownCredentials
 	scheduler Scheduler
-	keystone  Keystone
-	opts      Options
+	// controls and grants are nil if the store is not one of those.
+	controls ControlStore
+	grants   GrantStore
+	keystone Keystone
+	opts     Options
 
 	seen *tokenMemory
 
@@ -46,9 +53,12 @@ func NewService(store Store, keystone Keystone, opts Options) *Service {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	s := &Service{store: rememberCredentials(store, opts.Now), keystone: keystone, opts: opts, wake: make(chan struct{}, 1)}
+	known := rememberCredentials(store, opts.Now)
+	s := &Service{store: known, known: known, keystone: keystone, opts: opts, wake: make(chan struct{}, 1)}
 	s.scheduler = schedulerOf(store, opts.Now)
 	s.seen = newTokenMemory()
+	s.controls, _ = store.(ControlStore)
+	s.grants, _ = store.(GrantStore)
 	return s
 }
 

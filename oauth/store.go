@@ -117,6 +117,10 @@ type Nonce struct {
 	Keep time.Duration
 	// RateLimit is how many a consumer may spend in a second; 0 is no limit.
 	RateLimit int
+	// Revision is that of the consumer against which the request was checked, and At
+	// is when that was. They are for a ControlStore.
+	Revision string
+	At       time.Time
 }
 
 // Credentials are the records that a signed request names. Those that the store

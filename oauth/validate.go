@@ -151,6 +151,8 @@ func (s *Service) reviewDelegated(ctx context.Context, v Validation, token Token
 		return review{err: err}
 	case access.expired(s.now()):
 		return review{err: errNoDelegation(v, "expired", nil)}
+	case access.ConsumerDisabled:
+		return review{err: errNoDelegation(v, ErrConsumerDisabled.Reason, nil)}
 	}
 	return review{shown: new(s.present(token, access))}
 }

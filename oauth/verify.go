@@ -15,6 +15,8 @@ const (
 	// nonceMargin keeps a nonce past its timestamp's window, for a replica whose
 	// clock is behind.
 	nonceMargin = 30 * time.Second
+	// maxRereads is used up only if a consumer changes again and again within one request.
+	maxRereads = 5
 )
 
 // step is what one of the three signed steps demands of a request.
@@ -23,29 +25,50 @@ type step struct {
 	// tokenSecret finds the secret of the right kind of token, and its consumer.
 	// It is nil for the step that has no token.
 	tokenSecret func(Credentials) (secret Secret, consumerID string)
+	// admit, if set, may refuse a request for what the consumer's settings say.
+	admit func(ConsumerSettings) error
 }
 
 var alwaysRequired = []string{"oauth_consumer_key", "oauth_signature_method", "oauth_signature", "oauth_timestamp", "oauth_nonce"}
 
-// verify checks all of a signed request but its nonce, which it returns for the
-// store to spend. It changes nothing.
-func (s *Service) verify(ctx context.Context, r SignedRequest, step step) (Credentials, Nonce, error) {
+// verify checks all of a signed request but its nonce, and then calls spend, which
+// must give the nonce to the store.
+//
+// Remembered credentials are tried first. They can let a request through only if the
+// store finds them up to date. They never refuse one, because the consumer may just
+// have been given a new secret, or been enabled.
+func (s *Service) verify(ctx context.Context, r SignedRequest, step step, spend func(Credentials, Nonce) error) error {
 	nonce, err := s.checkProtocol(r, step.required)
 	if err != nil {
-		return Credentials{}, Nonce{}, err
+		return err
 	}
 	tokenID := r.Param("oauth_token")
 	if step.tokenSecret == nil && tokenID != "" {
-		return Credentials{}, Nonce{}, errParam("oauth_token must be empty or absent in a request for a request token.")
+		return errParam("oauth_token must be empty or absent in a request for a request token.")
 	}
-	creds, err := s.store.Credentials(ctx, nonce.ConsumerID, tokenID)
-	if err == nil {
-		err = checkCredentials(r, creds, step)
+	if creds, ok := s.known.recall(nonce.ConsumerID, tokenID); ok && checkCredentials(r, creds, step, nonce.At) == nil {
+		nonce.Revision = creds.Consumer.Revision
+		if err := spend(creds, nonce); !errors.Is(err, ErrConsumerChanged) {
+			return err
+		}
 	}
-	return creds, nonce, err
+	for range maxRereads {
+		creds, err := s.store.Credentials(ctx, nonce.ConsumerID, tokenID)
+		if err != nil {
+			return err
+		}
+		if err := checkCredentials(r, creds, step, nonce.At); err != nil {
+			return err
+		}
+		nonce.Revision = creds.Consumer.Revision
+		if err := spend(creds, nonce); !errors.Is(err, ErrConsumerChanged) {
+			return err
+		}
+	}
+	return ErrConsumerChanged
 }
 
-func checkCredentials(r SignedRequest, creds Credentials, step step) error {
+func checkCredentials(r SignedRequest, creds Credentials, step step, now time.Time) error {
 	if creds.Consumer == nil {
 		return errBadCredentials("unknown_consumer", ErrUnknown)
 	}
@@ -60,13 +83,24 @@ func checkCredentials(r SignedRequest, creds Credentials, step step) error {
 			return errBadCredentials("foreign_token", nil)
 		}
 	}
-	if !r.signatureHolds(creds.Consumer.Secret, tokenSecret) {
+	if !creds.Consumer.hasSigned(r, tokenSecret, now) {
 		return errBadCredentials("bad_signature", nil)
 	}
 	if !r.bodyHashHolds() {
 		return Refusal(Unauthenticated, "bad_body_hash", "oauth_body_hash is not the hash of the request's body.")
 	}
+	if creds.Consumer.Settings.Disabled {
+		return Refusal(Unauthenticated, ErrConsumerDisabled.Reason, "%s", ErrConsumerDisabled.Message)
+	}
+	if step.admit != nil {
+		return step.admit(creds.Consumer.Settings)
+	}
 	return nil
+}
+
+func (c *Consumer) hasSigned(r SignedRequest, tokenSecret Secret, now time.Time) bool {
+	return r.signatureHolds(c.Secret, tokenSecret) ||
+		c.PreviousSecret != "" && now.Before(c.PreviousSecretExpiresAt) && r.signatureHolds(c.PreviousSecret, tokenSecret)
 }
 
 func errParam(format string, args ...any) *Error {
@@ -139,6 +173,7 @@ func (s *Service) checkTimestamp(r SignedRequest) (Nonce, error) {
 		Digest:     [16]byte(sum[:16]),
 		Keep:       ahead + s.opts.ClockSkew + nonceMargin,
 		RateLimit:  s.opts.RateLimit,
+		At:         now,
 	}, nil
 }
 

@@ -1,11 +1,15 @@
 #!lua flags=allow-oom
--- Reads consumer, access token, request token and approval at one instant. The
--- tokens of a deleted consumer are left out. Either id may be empty.
--- Keys: c:<consumer>, a:<token>, r:<token>, v:<token>. ARGV: consumer id, token id.
+-- Reads a consumer and a token at one instant. The tokens of a deleted consumer are
+-- left out. Either id may be empty. Returns: the consumer without controls, or with
+-- them; the access token, its consumer's revision and its last use; the request
+-- token and its approval.
+-- Keys: c:<consumer>, k:<consumer>, a:<token>, r:<token>, v:<token>, used. ARGV: consumer id, token id.
 --include with_records
-local consumer = ARGV[1] ~= '' and redis.call('GET', shard .. 'c:' .. ARGV[1])
-local id = ARGV[2]
-if id == '' then return { consumer, false, false, false } end
-local access = live('a:' .. id)
-local request = not access and live('r:' .. id)
-return { consumer, access, request, request and redis.call('GET', shard .. 'v:' .. id) }
+local consumer, id = ARGV[1], ARGV[2]
+local plain = consumer ~= '' and redis.call('GET', shard .. 'c:' .. consumer)
+local controlled = consumer ~= '' and not plain and select(2, revisionOf(consumer))
+if id == '' then return { plain, controlled } end
+local access, revision = live('a:' .. id)
+if access then return { plain, controlled, access, revision, redis.call('HGET', shard .. 'used', id) } end
+local request = live('r:' .. id)
+return { plain, controlled, false, false, false, request, request and redis.call('GET', shard .. 'v:' .. id) }

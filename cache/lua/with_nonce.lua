@@ -1,5 +1,5 @@
--- Included by the scripts that spend a nonce. Their ARGV begins with: consumer
--- id, digest, attempt id, milliseconds to keep the nonce, rate limit.
+-- Included, after with_records, by the scripts that spend a nonce. Their ARGV begins with:
+-- consumer id, digest, attempt id, milliseconds to keep the nonce, rate limit, revision.
 -- Keys: n:<digest>, c:<consumer>, q:<consumer>.
 local shard, consumer = KEYS[1], ARGV[1]
 
@@ -12,7 +12,9 @@ local function withNonce(change)
   if spent then
     return spent:sub(1, #attempt) == attempt and spent:sub(#attempt + 1) or 'replay'
   end
-  if redis.call('EXISTS', shard .. 'c:' .. consumer) == 0 then return 'ended' end
+  local revision = revisionOf(consumer)
+  if not revision then return 'ended' end
+  if revision ~= ARGV[6] then return 'changed' end
 
   local used = 0
   if limit > 0 then

@@ -4,8 +4,21 @@ local shard = KEYS[1]
 -- label is the id that a sealed value carries in clear.
 local function label(sealed) return sealed:sub(2, 1 + sealed:byte(1)) end
 
--- live returns a token's record, unless its consumer is deleted.
+-- revisionOf returns false for a deleted consumer, and '' for one without controls.
+-- For one with controls it returns its revision or 'disabled', and its record.
+-- Release 0.1.0 deletes a consumer without removing that record, so the entry in the
+-- list of consumers must be there too.
+local function revisionOf(consumer)
+  if redis.call('EXISTS', shard .. 'c:' .. consumer) == 1 then return '', false end
+  local sealed = redis.call('GET', shard .. 'k:' .. consumer)
+  if not sealed or #sealed == 0 or not redis.call('ZSCORE', shard .. 'consumers', '/' .. consumer) then return false, false end
+  return label(sealed), sealed
+end
+
+-- live returns a token's record and its consumer's revision, unless that consumer is
+-- deleted. The consumer's id is the end of the label.
 local function live(name)
   local sealed = redis.call('GET', shard .. name)
-  return sealed and #sealed > 0 and redis.call('EXISTS', shard .. 'c:' .. label(sealed)) == 1 and sealed
+  local revision = sealed and #sealed > 0 and revisionOf(label(sealed):sub(-32))
+  return revision and sealed, revision
 end

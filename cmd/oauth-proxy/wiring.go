@@ -85,6 +85,7 @@ func serviceOptions(cfg config.Config, log zerolog.Logger) oauth.Options {
 		MaxPendingRequestTokens: cfg.OAuth.MaxPendingRequestTokens,
 		AdminProjectID:          cfg.Keystone.AdminProjectID,
 		ExpirySweep:             cfg.OAuth.ExpirySweep,
+		ProjectOptional:         cfg.OAuth.ConsentPage,
 		KeystoneTimeout:         cfg.Keystone.Timeout,
 		Policy: oauth.Policy{
 			AdminRoles:       cfg.Policy.AdminRoles,
@@ -92,6 +93,7 @@ func serviceOptions(cfg config.Config, log zerolog.Logger) oauth.Options {
 			AuthorizeRoles:   cfg.Policy.AuthorizeRoles,
 			UserConsumers:    cfg.Policy.UserConsumers,
 			ExtraAuthMethods: cfg.Policy.ExtraAuthMethods,
+			UndelegableRoles: cfg.Policy.UndelegableRoles,
 		},
 		Log: log,
 	}

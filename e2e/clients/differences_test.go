@@ -14,6 +14,7 @@ var differences = map[string][]string{
 	"The user has multi-factor":      {`14 under multi-factor rules: status: 401 -> 201`},
 	"The less usual":                 {`(6|7|9|14) leniently, .*: status: (40[0145]|500) -> 20[01]`},
 	"`oauth_callback_confirmed`":     {`6( .*)?: form oauth_callback_confirmed: none -> true`},
+	"`created_at`":                   {`(9|10)( .*)?: json access_tokens?\S*\.(created_at|last_used_at): none -> .*`},
 	"A request token for an unknown": {`6 for an unknown project: status: 404 -> 201`},
 	"Unknown, used or revoked": {
 		`6 of no consumer: status: 404 -> 401`, `14 of no consumer: status: 0 -> 401`, `(6|8) an hour ago: status: 400 -> 401`,

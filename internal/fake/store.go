@@ -88,6 +88,9 @@ func (s *Store) spend(ctx context.Context, method string, n oauth.Nonce, work fu
 		if !s.hasConsumer(n.ConsumerID) {
 			return oauth.ErrEnded
 		}
+		if c := s.consumers[n.ConsumerID]; c.Settings.Disabled || c.Revision != n.Revision {
+			return oauth.ErrConsumerChanged
+		}
 		s.nonces.set(n.Digest, struct{}{}, s.now().Add(n.Keep))
 		if n.RateLimit > 0 && s.count(s.rates, n.ConsumerID, time.Second) > n.RateLimit {
 			return oauth.ErrRateLimited

@@ -9,7 +9,9 @@ import (
 
 func (s *Store) accessToken(id string) (oauth.AccessToken, error) {
 	if d := s.delegations[id]; d != nil && d.access != nil && s.hasConsumer(d.ConsumerID) {
-		return *d.access, nil
+		t := *d.access
+		t.ConsumerDisabled = s.consumers[d.ConsumerID].Settings.Disabled
+		return t, nil
 	}
 	return oauth.AccessToken{}, oauth.ErrUnknown
 }
@@ -54,6 +56,9 @@ func (s *Store) UseAccessToken(ctx context.Context, n oauth.Nonce, id string) (s
 	err = s.spend(ctx, "UseAccessToken", n, func() error {
 		if t, err := s.accessToken(id); err != nil || t.ConsumerID != n.ConsumerID {
 			return oauth.ErrEnded
+		}
+		if !n.At.IsZero() {
+			s.delegations[id].access.LastUsedAt = n.At
 		}
 		shared = s.sharedToken(id)
 		return nil

@@ -25,7 +25,7 @@ func (s *Store) AddConsumer(ctx context.Context, c oauth.Consumer) error {
 // UpdateConsumer implements oauth.Store.
 func (s *Store) UpdateConsumer(ctx context.Context, c oauth.Consumer) error {
 	return s.do(ctx, "UpdateConsumer", func() error {
-		if !s.hasConsumer(c.ID) {
+		if !s.hasConsumer(c.ID) || s.consumers[c.ID].Revision != "" {
 			return oauth.ErrUnknown
 		}
 		s.consumers[c.ID] = c

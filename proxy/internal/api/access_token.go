@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
@@ -15,6 +16,8 @@ type accessTokenBody struct {
 	ProjectID  string     `json:"project_id"`
 	UserID     string     `json:"authorizing_user_id"`
 	ExpiresAt  *string    `json:"expires_at"`
+	CreatedAt  *string    `json:"created_at"`
+	LastUsedAt *string    `json:"last_used_at"`
 	Links      entryLinks `json:"links"`
 }
 
@@ -39,11 +42,7 @@ func (a *API) listAccessTokens(c call, caller oauth.Caller) error {
 	if err != nil {
 		return err
 	}
-	entries := make([]entry, len(tokens))
-	for i, t := range tokens {
-		entries[i] = entry{t.ID, encode(c.showAccessToken(t))}
-	}
-	return a.sendPage(c, "access_tokens", accessTokensOf(c.param("user")), page, entries)
+	return a.sendPage(c, "access_tokens", accessTokensOf(c.param("user")), page, c.accessTokenEntries(tokens))
 }
 
 func (a *API) getAccessToken(c call, caller oauth.Caller) error {
@@ -94,14 +93,26 @@ func (a *API) getRole(c call, caller oauth.Caller) error {
 
 func (c call) showAccessToken(t oauth.AccessToken) accessTokenBody {
 	self := c.r.Link(accessTokensOf(t.UserID) + "/" + t.ID)
-	body := accessTokenBody{
+	return accessTokenBody{
 		ID: t.ID, ConsumerID: t.ConsumerID, ProjectID: t.ProjectID, UserID: t.UserID,
+		ExpiresAt: timeOrNull(t.ExpiresAt), CreatedAt: timeOrNull(t.GrantedAt), LastUsedAt: timeOrNull(t.LastUsedAt),
 		Links: entryLinks{Self: self, Roles: self + "/roles"},
 	}
-	if !t.ExpiresAt.IsZero() {
-		body.ExpiresAt = new(reply.FormatTime(t.ExpiresAt))
+}
+
+func (c call) accessTokenEntries(tokens []oauth.AccessToken) []entry {
+	entries := make([]entry, len(tokens))
+	for i, t := range tokens {
+		entries[i] = entry{t.ID, encode(c.showAccessToken(t))}
 	}
-	return body
+	return entries
+}
+
+func timeOrNull(t time.Time) *string {
+	if t.IsZero() {
+		return nil
+	}
+	return new(reply.FormatTime(t))
 }
 
 func (c call) showRole(role oauth.Role) roleBody {

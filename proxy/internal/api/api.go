@@ -49,10 +49,13 @@ func New(opts Options) *API {
 		observer: opts.Observer, log: opts.Log, echo: echo.New(),
 	}
 	for _, r := range a.routes() {
-		a.echo.Match(r.methods, r.path, a.handler(r))
+		a.echo.Match(r.methods, r.path, a.handler(r, true))
 		if rest, ok := strings.CutPrefix(r.path, accessTokensPath); ok {
-			a.echo.Match(r.methods, referenceTokensPath+rest, a.handler(r))
+			a.echo.Match(r.methods, referenceTokensPath+rest, a.handler(r, true))
 		}
+	}
+	for _, r := range a.controlRoutes() {
+		a.echo.Match(r.methods, r.path, a.handler(r, false))
 	}
 	return a
 }
@@ -90,7 +93,7 @@ func (a *API) Serve(w *reply.Writer, r *request.Request) error {
 }
 
 // handler does what all routes have in common.
-func (a *API) handler(r route) echo.HandlerFunc {
+func (a *API) handler(r route, builtInHasIt bool) echo.HandlerFunc {
 	return func(ctx echo.Context) error {
 		// In Echo, a last parameter takes all further segments.
 		if slices.ContainsFunc(ctx.ParamValues(), func(v string) bool { return strings.Contains(v, "/") }) {
@@ -107,7 +110,7 @@ func (a *API) handler(r route) echo.HandlerFunc {
 		}
 		err = r.handle(c)
 		// A signed route has no user, and falls back in refuseSigned.
-		if a.mayFallBack(err) && c.w.UserID != "" {
+		if builtInHasIt && a.mayFallBack(err) && c.w.UserID != "" {
 			return a.fallBack(c, r)
 		}
 		return err

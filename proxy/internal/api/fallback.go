@@ -146,3 +146,32 @@ func (a *API) listNative(c call, path string) ([]byte, error) {
 	}
 	return nil, upstream.Unexpected(fmt.Errorf("the built-in OAuth1 answered a list with %d", status))
 }
+
+// revokeNative deletes a user's access tokens in the built-in, one by one and with the
+// caller's token. It returns how many it deleted, with an error too.
+func (a *API) revokeNative(c call, userID string) (deleted int, _ error) {
+	caller, err := c.r.Caller()
+	if err != nil {
+		return 0, err
+	}
+	body, err := a.listNative(c, accessTokensOf(userID))
+	if err != nil {
+		return 0, err
+	}
+	for _, id := range gjson.GetBytes(body, "access_tokens.#.id").Array() {
+		switch status, err := a.keystone.Delete(c.r, accessTokensOf(userID)+"/"+url.PathEscape(id.Str), caller); {
+		case err != nil:
+			return deleted, err
+		case status == http.StatusNoContent:
+			deleted++
+			a.observer.Fallback(c.w.Route)
+		case status == http.StatusForbidden, status == http.StatusUnauthorized:
+			// Keystone may end all of a user's tokens along with one access token.
+			return deleted, oauth.Refusal(oauth.Forbidden, "not_allowed",
+				"The proxy's grants have ended, but Keystone refused to delete one in its built-in OAuth1. Try again with a new token, or ask an admin.")
+		case status != http.StatusNotFound:
+			return deleted, upstream.Unexpected(fmt.Errorf("the built-in OAuth1 answered a deletion with %d", status))
+		}
+	}
+	return deleted, nil
+}

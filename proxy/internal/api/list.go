@@ -59,6 +59,11 @@ func (a *API) sendPage(c call, key, path string, page oauth.Page, entries []entr
 			return err
 		}
 	}
+	return c.sendOwnPage(key, path, page, entries)
+}
+
+// sendOwnPage is sendPage for a list that the built-in OAuth1 does not have.
+func (c call) sendOwnPage(key, path string, page oauth.Page, entries []entry) error {
 	var next *string
 	if page.Limit > 0 && len(entries) > page.Limit {
 		entries = entries[:page.Limit]

@@ -47,6 +47,21 @@ func (a *API) routes() []route {
 	}
 }
 
+// controlRoutes are those beyond the reference. The built-in OAuth1 has none of them,
+// so they never fall back.
+func (a *API) controlRoutes() []route {
+	get, post := []string{http.MethodGet, http.MethodHead}, []string{http.MethodPost}
+	return []route{
+		{"get_consumer_settings", get, consumersPath + "/:id/settings", a.asUser(a.getSettings)},
+		{"update_consumer_settings", []string{http.MethodPatch}, consumersPath + "/:id/settings", a.asUser(a.updateSettings)},
+		{"rotate_consumer_secret", post, consumersPath + "/:id/secret", a.asUser(a.rotateSecret)},
+		{"list_consumer_access_tokens", get, consumersPath + "/:id/access_tokens", a.asUser(a.listConsumerAccessTokens)},
+		{"revoke_consumer_grants", post, consumersPath + "/:id/revoke", a.asUser(a.revokeConsumerGrants)},
+		{"revoke_user_grants", post, "/users/:user/OS-OAUTH1/revoke", a.asUser(a.revokeUserGrants)},
+		{"give_up_access_token", []string{http.MethodDelete}, "/OS-OAUTH1/access_token", a.giveUp},
+	}
+}
+
 // asUser makes a handler for a route that needs a Keystone token.
 func (a *API) asUser(handle func(call, oauth.Caller) error) func(call) error {
 	return func(c call) error {

@@ -48,6 +48,7 @@ func (w *Writer) AuditApproval(a oauth.Approval) {
 var knownConsumerReasons = []string{
 	"bad_signature", "bad_body_hash", "unknown_token", "foreign_token", "replay", "rate_limit", "pending_limit",
 	"expired", "ended", "not_authorized", "wrong_verifier", "trust_gone", "trust_suspended",
+	"consumer_disabled", "consumer_changed", "callback_not_allowed", "role_not_allowed",
 }
 
 // DoubtConsumer shortens ConsumerID for the log. Call it if nobody has found a consumer

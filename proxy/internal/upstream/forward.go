@@ -137,7 +137,17 @@ func (k *Keystone) rewrite(out *http.Request, r *request.Request, changes Change
 // Get calls another route, given escaped and without /v3, with a token and for the
 // host that r names. The body is returned only with the status 200.
 func (k *Keystone) Get(r *request.Request, route string, token oauth.Secret) (status int, body []byte, err error) {
-	out, err := http.NewRequestWithContext(r.Context(), http.MethodGet, k.url(r.Sibling(route)).String(), nil)
+	return k.call(r, http.MethodGet, route, token)
+}
+
+// Delete is Get with the method DELETE.
+func (k *Keystone) Delete(r *request.Request, route string, token oauth.Secret) (status int, err error) {
+	status, _, err = k.call(r, http.MethodDelete, route, token)
+	return status, err
+}
+
+func (k *Keystone) call(r *request.Request, method, route string, token oauth.Secret) (status int, body []byte, err error) {
+	out, err := http.NewRequestWithContext(r.Context(), method, k.url(r.Sibling(route)).String(), nil)
 	if err != nil {
 		return 0, nil, outage(err)
 	}

@@ -1,0 +1,187 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
+
+// bulkStep is the most delegations or request tokens that one script reads or ends.
+// Each step is an operation with its own deadline, so there may be any number.
+const bulkStep = 250
+
+var _ oauth.GrantStore = (*Store)(nil)
+
+// ConsumerAccessTokens implements oauth.GrantStore. The set of a consumer's delegations
+// has no order, so each page scans all their ids, and reads only its own records.
+func (s *Store) ConsumerAccessTokens(ctx context.Context, consumerID string, page oauth.Page, now time.Time) ([]oauth.AccessToken, error) {
+	if !oauth.IsID(consumerID) {
+		return nil, nil
+	}
+	ids, err := s.delegationsAfter(ctx, consumerID, page.Marker)
+	if err != nil {
+		return nil, err
+	}
+	l := s.accessTokenListing(page, now, func(t *oauth.AccessToken) bool { return t.ConsumerID == consumerID })
+	if err := l.gather(ctx, ids, stepOf(page)); err != nil {
+		return nil, err
+	}
+	return l.found, nil
+}
+
+// delegationsAfter returns the ids in order.
+func (s *Store) delegationsAfter(ctx context.Context, consumerID, marker string) (ids []string, _ error) {
+	for cursor := "0"; ; {
+		err := s.operate(ctx, func(ctx context.Context) error {
+			reply, err := textsOf(s.run(ctx, s.inShard(consumerID, scanGrantsScript, consumerID, cursor, 4*bulkStep)), 1)
+			if err != nil {
+				return err
+			}
+			cursor = reply[len(reply)-1]
+			ids = append(ids, slices.DeleteFunc(reply[:len(reply)-1], func(id string) bool { return id <= marker })...)
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		if cursor == "0" {
+			slices.Sort(ids)
+			return slices.Compact(ids), nil // A scan may return an id twice.
+		}
+	}
+}
+
+// EndConsumerGrants implements oauth.GrantStore. The request tokens end first, so that
+// no flow from before the call can add a delegation while the others are being ended.
+func (s *Store) EndConsumerGrants(ctx context.Context, consumerID string, now time.Time) (oauth.Ended, error) {
+	if !oauth.IsID(consumerID) {
+		return oauth.Ended{}, nil
+	}
+	e := ending{store: s, now: now, belongs: func(d oauth.Delegation) bool { return d.ConsumerID == consumerID }}
+	for dropped := bulkStep; dropped == bulkStep; {
+		err := s.operate(ctx, func(ctx context.Context) (err error) {
+			dropped, err = s.run(ctx, s.inShard(consumerID, dropRequestsScript, consumerID, bulkStep)).Int()
+			return err
+		})
+		if err != nil {
+			return oauth.Ended{}, err
+		}
+	}
+	ids, err := s.delegationsAfter(ctx, consumerID, "")
+	if err == nil && len(ids) == 0 {
+		// An earlier call may have ended them all, and failed to reach Redis's replicas.
+		err = e.endInShard(ctx, shardOf(consumerID), nil)
+	}
+	if err == nil {
+		err = e.end(ctx, ids)
+	}
+	return e.Ended, err
+}
+
+// EndUserGrants implements oauth.GrantStore.
+func (s *Store) EndUserGrants(ctx context.Context, userID string, now time.Time) (oauth.Ended, error) {
+	const step = 4 * bulkStep
+	e := ending{store: s, now: now, belongs: func(d oauth.Delegation) bool { return d.UserID == userID }}
+	for marker := ""; ; {
+		lists, err := s.entries(ctx, "", s.ranging(userIndexName(userID), "", marker, step))
+		if err == nil {
+			err = e.end(ctx, lists[0])
+		}
+		if err != nil || len(lists[0]) < step {
+			return e.Ended, err
+		}
+		marker = lists[0][step-1]
+	}
+}
+
+// ending ends the delegations that an index points to. A script cannot seal, so each
+// step reads some, and then replaces their access tokens with grants, as Revoke does.
+type ending struct {
+	oauth.Ended
+	store   *Store
+	now     time.Time
+	belongs func(oauth.Delegation) bool
+}
+
+// end takes ids in order.
+func (e *ending) end(ctx context.Context, ids []string) error {
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !oauth.IsID(id) })
+	for len(ids) > 0 {
+		n := 1
+		for n < min(len(ids), bulkStep) && shardOf(ids[n]) == shardOf(ids[0]) {
+			n++
+		}
+		if err := e.endInShard(ctx, shardOf(ids[0]), ids[:n]); err != nil {
+			return err
+		}
+		ids = ids[n:]
+	}
+	return nil
+}
+
+// endInShard waits for Redis's replicas even if it finds nothing to end, so that a
+// second try after a timeout is durable too.
+func (e *ending) endInShard(ctx context.Context, shard string, ids []string) error {
+	s := e.store
+	wanted := make([]any, len(ids))
+	for i, id := range ids {
+		wanted[i] = id
+	}
+	// A delegation is exchanged only once, so the repeats come to an end.
+	for try := range len(ids) + 1 {
+		var found []string
+		err := s.operate(ctx, func(ctx context.Context) (err error) {
+			found, err = textsOf(s.run(ctx, s.inShard(shard, readGrantsScript, wanted...)), 0)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		args, delegations := e.plan(found)
+		err = s.commit(ctx, s.inShard(shard, endGrantsScript, args...))
+		again := errors.Is(err, oauth.ErrConsumerChanged)
+		if try == 0 && (err == nil || again) {
+			e.note(delegations)
+		}
+		if !again {
+			return err
+		}
+	}
+	return fmt.Errorf("redis: the delegations of shard %s keep changing", shard)
+}
+
+// plan turns the answer of read_grants.lua into the arguments of end_grants.lua.
+func (e *ending) plan(found []string) (args []any, delegations []oauth.Delegation) {
+	keys := e.store.keys
+	args = append(make([]any, 0, 1+len(found)), millis(e.now))
+	for fields := range slices.Chunk(found, 3) {
+		id, grant, access := fields[0], fields[1], fields[2]
+		d, err := openDelegation(keys, id, grant, access)
+		var replacement []byte
+		switch {
+		case err != nil:
+			// It must not save the others, nor come back when its key is added.
+			sealed, _ := parseEnvelope(grant + access)
+			d, replacement = oauth.Delegation{ID: id, ConsumerID: sealed.label}, []byte("keep")
+		case !e.belongs(d):
+			continue
+		case access != "":
+			replacement = grantRecord.seal(keys, id, d)
+		}
+		args, delegations = append(args, id, d.ConsumerID, replacement), append(delegations, d)
+	}
+	return args, delegations
+}
+
+func (e *ending) note(delegations []oauth.Delegation) {
+	e.Count += len(delegations)
+	for _, d := range delegations {
+		if d.TrustID != "" && len(e.Some) < consumerDebts {
+			e.Some = append(e.Some, d)
+		}
+	}
+}

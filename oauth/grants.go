@@ -1,0 +1,71 @@
+package oauth
+
+import (
+	"context"
+	"time"
+)
+
+// bulkCleanUp is how long after its start the ending of many grants may still work on
+// their trusts. It then answers, and leaves the rest to the background.
+const bulkCleanUp = time.Second
+
+// ConsumerAccessTokens lists a consumer's live access tokens.
+func (s *Service) ConsumerAccessTokens(ctx context.Context, caller Caller, id string, page Page) ([]AccessToken, error) {
+	if _, err := s.reachConsumer(ctx, caller, id, false); err != nil {
+		return nil, err
+	}
+	if s.grants == nil {
+		return nil, errNoControls
+	}
+	return s.grants.ConsumerAccessTokens(ctx, id, page, s.now())
+}
+
+// RevokeConsumerGrants ends all of a consumer's request tokens, approvals and access
+// tokens, and returns how many delegations it ended. The consumer stays.
+func (s *Service) RevokeConsumerGrants(ctx context.Context, caller Caller, id string) (int, error) {
+	if _, err := s.reachConsumer(ctx, caller, id, true); err != nil {
+		return 0, err
+	}
+	return s.endMany(ctx, caller, GrantStore.EndConsumerGrants, id)
+}
+
+// RevokeUserGrants ends all of a user's approvals and access tokens, and any
+// authorization under way. It returns how many it ended.
+func (s *Service) RevokeUserGrants(ctx context.Context, caller Caller, userID string) (int, error) {
+	if err := caller.mayManageTokensOf(userID); err != nil {
+		return 0, err
+	}
+	return s.endMany(ctx, caller, GrantStore.EndUserGrants, userID)
+}
+
+// endMany succeeds once the store holds all as ended. With an error, the count is of
+// those that ended before it.
+func (s *Service) endMany(
+	ctx context.Context, caller Caller, end func(GrantStore, context.Context, string, time.Time) (Ended, error), holderID string,
+) (int, error) {
+	if s.grants == nil {
+		return 0, errNoControls
+	}
+	defer s.wakeWorker()
+	// A caller who hangs up must not leave the work half done.
+	ctx = context.WithoutCancel(ctx)
+	cleanUp, cancel := context.WithTimeout(ctx, bulkCleanUp)
+	defer cancel()
+	ended, err := end(s.grants, ctx, holderID, s.now())
+	// An admin's token can delete the trusts of a disabled user, which the worker cannot.
+	for _, d := range ended.Some {
+		if err == nil && cleanUp.Err() == nil {
+			s.payNow(cleanUp, caller.token.ID, d)
+		}
+	}
+	return ended.Count, err
+}
+
+// GiveUp ends the access token with which the request is signed, and returns what it was.
+func (s *Service) GiveUp(ctx context.Context, r SignedRequest) (AccessToken, error) {
+	t, _, err := s.useAccessToken(ctx, r)
+	if err != nil {
+		return AccessToken{}, err
+	}
+	return t, s.end(ctx, "", t.Delegation)
+}
