@@ -35,8 +35,8 @@ keystone() {
 	local -x SANDBOX_KEYSTONE
 	for SANDBOX_KEYSTONE in "${other_keystones[@]}"; do
 		suite "the flow and the guards on Keystone $SANDBOX_KEYSTONE" ./e2e ./e2e/guards
-		suite "the comparison with the built-in, and the life of trusts, on Keystone $SANDBOX_KEYSTONE" \
-			-run 'DiffersFromTheBuiltIn|Trust|Grants' ./e2e/clients ./e2e/faults ./internal/fake/contract
+		suite "the comparison with the built-in, the life of trusts, and check, on Keystone $SANDBOX_KEYSTONE" \
+			-run 'DiffersFromTheBuiltIn|Trust|Grants|TestCheck(Trial|Fails|Notices|Passes|NamesTheKeystone)' ./e2e/clients ./e2e/faults ./internal/fake/contract
 	done
 }
 
@@ -44,6 +44,7 @@ stores() {
 	local -x SANDBOX_REDIS
 	for SANDBOX_REDIS in "${other_stores[@]}"; do
 		suite "the store on $SANDBOX_REDIS" ./cache
+		suite "check on $SANDBOX_REDIS" -run 'TestCheck(Copes|Tells|NamesMixUps)' ./e2e/faults
 	done
 }
 
