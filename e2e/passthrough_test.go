@@ -60,7 +60,8 @@ func TestKeystoneAnswersTheSameThroughTheProxy(t *testing.T) {
 	for name, r := range ordinaryTraffic(e.Admin.Token, e.User()) {
 		t.Run(name, func(t *testing.T) {
 			r = r.WithHeader("Host", strings.TrimPrefix(e.Client.URL, "http://"))
-			want, got := e.For(t).Direct().Do(r), e.For(t).Do(r)
+			// Keystone builds its links with the scheme that the client used, also where it has TLS itself.
+			want, got := e.For(t).Direct().Do(r.WithHeader("X-Forwarded-Proto", "http")), e.For(t).Do(r)
 			harness.Equal(t, "status", got.Status, want.Status)
 			harness.Equal(t, "headers", lasting(got), lasting(want))
 			// Keystone lists a token's roles in any order, unless its cache holds the token.
