@@ -26,7 +26,9 @@ func newClient(o Options) (redis.UniversalClient, error) {
 		if o.SentinelMaster == "" {
 			return nil, errors.New("the mode sentinel needs the master's name")
 		}
-		return redis.NewFailoverClient(u.Failover()), nil
+		client := redis.NewFailoverClient(u.Failover())
+		client.AddHook(sentinelBypass{u})
+		return client, nil
 	case "cluster":
 		if u.DB != 0 {
 			return nil, errors.New("a Redis Cluster has only database 0")

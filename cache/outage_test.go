@@ -84,6 +84,7 @@ func TestAFullRedisLetsDelegationsBeFoundAndEndedAndAReadOnlyOneServesNobody(t *
 	ok(t, admin.ConfigSet(b.ctx, "maxmemory", "0").Err())
 	eventually(t, "the store to be usable", func() bool { return b.Health().Usable })
 
+	c = b.consumer()
 	access = b.delegate(c, "user")
 	silent := ownDeployment(t, "standalone").masters[0]
 	silent.Pause()

@@ -211,3 +211,35 @@ func TestKeystoneSeesNoRequestUntilItsBodyHasArrived(t *testing.T) {
 		t.Errorf("a broken body: %v", err)
 	}
 }
+
+func TestAFullListingOutlastsTheTimeOutAndNeverOpensTheBreaker(t *testing.T) {
+	t.Parallel()
+	// As a Keystone with one worker, which the listing occupies.
+	var occupied atomic.Bool
+	c := scripted(t, Options{Timeout: 200 * time.Millisecond}, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/list" {
+			time.Sleep(400 * time.Millisecond)
+		} else if occupied.Load() {
+			hang(w, r)
+		}
+	})
+	var done func()
+	eventually(t, "the listing begins", func() bool {
+		done, _ = c.transport.beginFullListing()
+		return done != nil
+	})
+	occupied.Store(true)
+	req := httptest.NewRequestWithContext(t.Context(), http.MethodGet, c.opts.URL+"/list", nil)
+	resp, err := listingTransport{c.transport}.RoundTrip(req)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = resp.Body.Close()
+	if err := c.transport.examine(); err != nil {
+		t.Errorf("a probe counts during the listing: %v", err)
+	}
+	done()
+	if _, err := c.transport.beginFullListing(); !errors.Is(err, oauth.ErrNotSent) || c.transport.examine() == nil {
+		t.Errorf("a hung Keystone goes unnoticed: %v", err)
+	}
+}

@@ -122,7 +122,8 @@ func (w *worker) takeTurn(ctx context.Context, shard string) (tried bool, _ erro
 func (w *worker) firstTry(ctx context.Context, debt Debt) error {
 	if debt.TrustID == "" {
 		// Its consumer may have been deleted while Keystone was still making the trust.
-		return w.scheduler.SearchAt(ctx, debt, debt.GrantedAt.Add(w.trustSettleTime()))
+		unsettled := max(debt.GrantedAt.Add(w.trustSettleTime()).Sub(w.now()), 0)
+		return w.scheduler.SearchAt(ctx, debt, w.now().Add(unsettled))
 	}
 	err := w.deleteTrust(ctx, "", debt.Delegation)
 	switch {

@@ -3,14 +3,18 @@
 package chaos
 
 import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
+	gocmp "github.com/google/go-cmp/cmp"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/config"
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
@@ -52,7 +56,7 @@ func (r *run) settle(all []*user) {
 		}
 	}()
 	harness.Eventually(r.T, "the trusts are those of the access tokens", func() bool {
-		difference = cmp.Diff(accessTokens, r.trustMarks())
+		difference = gocmp.Diff(accessTokens, r.trustOwners())
 		return difference == ""
 	})
 	harness.Eventually(r.T, "no deletion is owed", func() bool {
@@ -63,7 +67,7 @@ func (r *run) settle(all []*user) {
 	logs := r.replicas[0].Log() + r.replicas[1].Log()
 	r.T.Logf("after %s more: delegations %v; %d trusts for as many access tokens; %d unrecorded trusts were found and deleted; "+
 		"Keystone itself refuses %d tokens of dead delegations",
-		time.Since(start).Round(time.Second), states, len(accessTokens), strings.Count(logs, "unrecorded trust deleted"), refused)
+		time.Since(start).Round(time.Second), states, len(accessTokens), strings.Count(logs, "lost trust found"), refused)
 }
 
 // askKeystoneAboutTheDead goes past the proxy with the newest token of each dead delegation.
@@ -93,23 +97,24 @@ func (u *user) newestTokens() map[*delegation]*token {
 
 func (r *run) showDebts() {
 	for key, value := range r.RedisContents() {
-		if strings.HasSuffix(key, ":owed") || strings.HasSuffix(key, ":agenda") || strings.HasSuffix(key, ":searched") {
+		if strings.HasSuffix(key, ":owed") || strings.HasSuffix(key, ":agenda") || strings.HasSuffix(key, ":retries") || strings.Contains(key, ":search") {
 			r.T.Log(key, value)
 		}
 	}
 }
 
-// trustMarks returns the access token that each of the service user's trusts was made for.
-func (r *run) trustMarks() (ids []string) {
-	var body struct {
-		Trusts []struct {
-			AccessTokenID string `json:"oauth_proxy_access_token_id"`
-		}
-	}
+// trustOwners returns, for each of the service user's trusts, the access token that
+// the store's pointers give it to. A trust without one stands for itself.
+func (r *run) trustOwners() (ids []string) {
+	var body struct{ Trusts []sandbox.Trust }
 	list := sandbox.Request{Method: http.MethodGet, Path: "/v3/OS-TRUST/trusts?trustee_user_id=" + r.Service.ID, Token: r.Admin.SystemToken}
 	harness.Check(r.T, r.Direct().Expect(list, 200).Decode(&body))
+	store := r.RedisClient()
 	for _, trust := range body.Trusts {
-		ids = append(ids, trust.AccessTokenID)
+		sum := sha256.Sum256([]byte(trust.ID))
+		digest := hex.EncodeToString(sum[:16])
+		owner := store.HGet(r.T.Context(), config.Default().Redis.KeyPrefix+":t:"+digest[:4], digest[4:]).Val()
+		ids = append(ids, cmp.Or(owner, "trust "+trust.ID))
 	}
 	slices.Sort(ids)
 	return ids

@@ -59,19 +59,26 @@ func TestAFaultOfRedisStopsOnlyOAuthAndEndsByItself(t *testing.T) {
 			fault.begin(e)
 			proxies := []*harness.Env{e, e.Replica()} // The second starts in the fault.
 			for _, p := range proxies {
-				expectUnavailable(p, map[string]sandbox.Request{
-					"a new consumer":            sandbox.CreateConsumer(e.Admin.Token, ""),
-					"the consumers":             sandbox.Get(e.Admin.Token, sandbox.ConsumersPath),
-					"a request token":           sandbox.RequestToken(d.Consumer, d.User.ProjectID),
-					"an authorization":          sandbox.Authorize(d.User.Token, request.Key, "member"),
-					"an exchange":               sandbox.Exchange(d.Consumer, request, "verifier"),
-					"a mint":                    d.Mint(),
-					"the access tokens":         sandbox.Get(d.User.Token, sandbox.AccessTokensPath(d.User.ID)),
-					"a revocation":              d.Revoke(),
-					"a delegated token's check": sandbox.Validate(e.Admin.Token, token.ID),
-					"its check of itself":       sandbox.Validate(token.ID, token.ID),
-					"its use":                   sandbox.Get(token.ID, "/v3/auth/projects"),
-				})
+				needWrites := map[string]sandbox.Request{
+					"a new consumer":   sandbox.CreateConsumer(e.Admin.Token, ""),
+					"a request token":  sandbox.RequestToken(d.Consumer, d.User.ProjectID),
+					"an authorization": sandbox.Authorize(d.User.Token, request.Key, "member"),
+					"a mint":           d.Mint(),
+				}
+				expectUnavailable(p, needWrites)
+				if name == "full" {
+					p.Expect(sandbox.Validate(e.Admin.Token, token.ID), http.StatusOK)
+				} else {
+					expectUnavailable(p, map[string]sandbox.Request{
+						"the consumers":             sandbox.Get(e.Admin.Token, sandbox.ConsumersPath),
+						"an exchange":               sandbox.Exchange(d.Consumer, request, "verifier"),
+						"the access tokens":         sandbox.Get(d.User.Token, sandbox.AccessTokensPath(d.User.ID)),
+						"a revocation":              d.Revoke(),
+						"a delegated token's check": sandbox.Validate(e.Admin.Token, token.ID),
+						"its check of itself":       sandbox.Validate(token.ID, token.ID),
+						"its use":                   sandbox.Get(token.ID, "/v3/auth/projects"),
+					})
+				}
 				expectOrdinaryTraffic(p, d.User)
 				harness.Equal(t, "readiness", readiness(p), http.StatusOK)
 			}
