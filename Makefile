@@ -34,7 +34,7 @@ demo: cloud-command ## Walk the five steps on a local cloud, then stop it
 	@.sandbox/cloud demo
 
 up: cloud-command ## Leave a local cloud running
-	@$(INSTALL) cloud clients
+	@$(INSTALL) cloud clients apache
 	@.sandbox/cloud up
 
 down: cloud-command ## Stop that cloud

@@ -42,7 +42,7 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 	// A caller who hangs up must not leave the work half done.
 	ctx = context.WithoutCancel(ctx)
 	if err := s.makeTrust(ctx, caller, &a); err != nil {
-		return Approval{}, err
+		return Approval{}, s.explainMissingRole(ctx, caller, a.Delegation, err)
 	}
 	if err := s.checkGranted(ctx, terms, a.Delegation); err != nil {
 		_ = s.end(ctx, caller.token.ID, a.Delegation) // Failing that, the worker finds it from its announcement.

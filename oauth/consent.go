@@ -1,11 +1,10 @@
 package oauth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
-	"strings"
-	"time"
 )
 
 // Consent is what a person does in a browser: sign in, answer a request token,
@@ -34,37 +33,6 @@ var (
 	ErrScopeFixed = Refusal(Forbidden, "scope_fixed", "The token is bound to another scope than the requested project.")
 )
 
-// everydayRoles are the only ones that the page suggests, because the proxy cannot
-// see what any other role allows or implies.
-var everydayRoles = []string{"member", "_member_", "reader"}
-
-// Project is a Keystone project. Its names are empty where the person may not see them.
-type Project struct {
-	ID, Name, DomainName string
-	Disabled             bool
-}
-
-// Offer is a role that a person holds and may grant.
-type Offer struct {
-	Role
-	Admin bool
-	// Suggested is never true of an Admin role.
-	Suggested bool
-}
-
-// Question is a request token as it is put to one person.
-type Question struct {
-	Request RequestToken
-	// Consumer is without its secret.
-	Consumer Consumer
-	Project  Project
-	Offers   []Offer
-	// Lifetime is how long the access would last; 0 is until it is revoked.
-	Lifetime time.Duration
-	// Approval is this person's earlier answer, if any.
-	Approval *Approval
-}
-
 // CheckLink reports whether a request token is worth signing in for.
 func (c *Consent) CheckLink(ctx context.Context, requestTokenID string) error {
 	_, _, err := c.request(ctx, requestTokenID)
@@ -83,42 +51,22 @@ func (c *Consent) request(ctx context.Context, id string) (RequestToken, *Approv
 	return t, approval, err
 }
 
-// Ask gathers what a person must know to answer. It returns ErrAuthorized if
-// someone else has approved. With ErrNoRole and ErrScopeFixed, Project.ID is set.
-func (c *Consent) Ask(ctx context.Context, p Person, requestTokenID string) (Question, error) {
-	t, approval, err := c.request(ctx, requestTokenID)
-	if err != nil {
-		return Question{}, err
-	}
-	if approval != nil && approval.UserID != p.UserID() {
-		return Question{}, ErrAuthorized
-	}
-	caller, err := c.onProject(ctx, p, t.ProjectID)
-	if err != nil {
-		return Question{Project: Project{ID: t.ProjectID}}, err
-	}
+// Callback returns the address to which the person may be sent with their answer.
+// There is none if the consumer cannot be read.
+func (c *Consent) Callback(ctx context.Context, t RequestToken) (Callback, bool) {
 	consumer, err := c.service.store.Consumer(ctx, t.ConsumerID)
-	if errors.Is(err, ErrUnknown) {
-		err = ErrLinkUsed
-	}
 	if err != nil {
-		return Question{}, err
+		return Callback{}, false
 	}
-	consumer = consumer.withoutSecrets()
-	project := caller.token.field("token.project")
-	return Question{
-		Request:  t,
-		Consumer: consumer,
-		Project:  Project{ID: t.ProjectID, Name: project.Get("name").Str, DomainName: project.Get("domain.name").Str},
-		Offers:   c.offers(caller.token),
-		Lifetime: c.service.opts.AccessTokenTTL,
-		Approval: approval,
-	}, nil
+	return t.CallbackFor(consumer)
 }
 
 // onProject returns the person as a caller scoped to the project, which is where
 // their roles show, to the page and to the policy.
 func (c *Consent) onProject(ctx context.Context, p Person, projectID string) (Caller, error) {
+	if projectID == "" || !couldBeProjectID(projectID) {
+		return Caller{}, ErrNoRole
+	}
 	caller := p.caller
 	if caller.token.field("token.project.id").Str != projectID {
 		scoped, err := c.people.ScopeTo(ctx, caller.token.ID, projectID)
@@ -130,19 +78,6 @@ func (c *Consent) onProject(ctx context.Context, p Person, projectID string) (Ca
 		}
 	}
 	return caller, caller.mayAuthorize()
-}
-
-func (c *Consent) offers(scoped Token) []Offer {
-	var offers []Offer
-	for _, role := range scoped.field("token.roles").Array() {
-		o := Offer{Role: Role{ID: role.Get("id").Str, Name: role.Get("name").Str}}
-		named := func(name string) bool { return strings.EqualFold(name, o.Name) }
-		o.Admin = named("admin") || slices.ContainsFunc(c.service.opts.Policy.AdminRoles, named)
-		o.Suggested = !o.Admin && slices.ContainsFunc(everydayRoles, named)
-		offers = append(offers, o)
-	}
-	slices.SortFunc(offers, func(a, b Offer) int { return strings.Compare(a.Name, b.Name) })
-	return offers
 }
 
 // Answer is the outcome of Approve.
@@ -157,11 +92,18 @@ type Answer struct {
 // roles again, as by a double click, gets the first approval. Any other second
 // answer is ErrAuthorized.
 func (c *Consent) Approve(ctx context.Context, p Person, requestTokenID string, roleIDs []string) (Answer, error) {
+	return c.ApproveOn(ctx, p, requestTokenID, "", roleIDs)
+}
+
+// ApproveOn is Approve with the project that the person chose. That counts only
+// if the request token names none.
+func (c *Consent) ApproveOn(ctx context.Context, p Person, requestTokenID, projectID string, roleIDs []string) (Answer, error) {
 	t, _, err := c.request(ctx, requestTokenID)
 	if err != nil {
 		return Answer{}, err
 	}
-	caller, err := c.onProject(ctx, p, t.ProjectID)
+	projectID = cmp.Or(t.ProjectID, projectID)
+	caller, err := c.onProject(ctx, p, projectID)
 	if err != nil {
 		return Answer{}, err
 	}
@@ -181,7 +123,8 @@ func (c *Consent) Approve(ctx context.Context, p Person, requestTokenID string, 
 	if err != nil {
 		return Answer{}, err
 	}
-	if !errors.Is(refusal, ErrAuthorized) || first == nil || first.UserID != p.UserID() || !hasExactly(first.Roles, roleIDs) {
+	if !errors.Is(refusal, ErrAuthorized) || first == nil || first.UserID != p.UserID() ||
+		first.ProjectID != projectID || !hasExactly(first.Roles, roleIDs) {
 		return Answer{}, refusal
 	}
 	return Answer{Request: t, Approval: *first, Repeated: true}, nil

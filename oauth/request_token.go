@@ -94,10 +94,14 @@ func requestedProject(r SignedRequest, projectID string) (string, error) {
 		}
 		projectID = p.Value
 	}
-	if len(projectID) > maxProjectIDLength || PercentEncode(projectID) != projectID {
+	if !couldBeProjectID(projectID) {
 		return "", errParam("Requested-Project-Id is not a project's id: at most %d letters, digits and dashes.", maxProjectIDLength)
 	}
 	return projectID, nil
+}
+
+func couldBeProjectID(id string) bool {
+	return len(id) <= maxProjectIDLength && PercentEncode(id) == id
 }
 
 // pendingRequest reads a request token that has not expired, and its approval.

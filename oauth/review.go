@@ -12,8 +12,10 @@ type Grant struct {
 	Delegation
 	// ExpiresAt is zero if it never expires.
 	ExpiresAt time.Time
-	Consumer  Consumer
-	Project   Project
+	// LastUsedAt is the time of its last login, or zero before the first.
+	LastUsedAt time.Time
+	Consumer   Consumer
+	Project    Project
 }
 
 // Review lists up to limit of a person's grants, newest first, after skipping
@@ -39,7 +41,7 @@ func (c *Consent) Review(ctx context.Context, p Person, skip, limit int) (grants
 			consumer = consumer.withoutSecrets()
 			consumers[t.ConsumerID] = consumer
 		}
-		grants = append(grants, Grant{Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, Consumer: consumer, Project: Project{ID: t.ProjectID}})
+		grants = append(grants, Grant{Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, LastUsedAt: t.LastUsedAt, Consumer: consumer, Project: Project{ID: t.ProjectID}})
 	}
 
 	// A person must be able to revoke without the projects' names. They are asked for
@@ -57,4 +59,9 @@ func (c *Consent) Review(ctx context.Context, p Person, skip, limit int) (grants
 func (c *Consent) Revoke(ctx context.Context, p Person, accessTokenID string) (Delegation, error) {
 	t, err := c.service.Revoke(ctx, p.caller, p.UserID(), accessTokenID)
 	return t.Delegation, err
+}
+
+// RevokeAll is Service.RevokeUserGrants for the person's own.
+func (c *Consent) RevokeAll(ctx context.Context, p Person) (int, error) {
+	return c.service.RevokeUserGrants(ctx, p.caller, p.UserID())
 }

@@ -12,7 +12,11 @@ import (
 
 func demo(ctx context.Context) error {
 	fmt.Println(starting)
-	err := withCloud(ctx, func(cloud *sandbox.Cloud, user sandbox.User) error {
+	err := withSandbox(ctx, func(box *sandbox.Sandbox) error {
+		cloud, user, err := startCloud(ctx, box, sandbox.KeystoneOptions{})
+		if err != nil {
+			return err
+		}
 		fmt.Printf("\n  proxy     %s\n  Keystone  %s  (its own OAuth1 is off)\n  Redis     %s\n", cloud.Proxy.URL, cloud.Keystone.URL, cloud.Redis.URL())
 		t := &tour{proxy: sandbox.NewClient(cloud.Proxy.URL), admin: cloud.Keystone.Admin, user: user}
 		for _, scene := range []func(context.Context) error{t.register, t.ask, t.authorize, t.exchange, t.mint, t.use, t.replay, t.revoke} {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"embed"
 	"errors"
 	"os"
@@ -16,22 +15,19 @@ var templateFiles embed.FS
 // guide is what the templates may name.
 type guide struct {
 	*sandbox.Cloud
-	User     sandbox.User
-	Consumer sandbox.Credentials
+	User sandbox.User
+	// Consumer is for the example application, and LoginConsumer for os-oauth.
+	Consumer, LoginConsumer sandbox.Credentials
 }
 
-// writeGuide makes a consumer, and writes each template to the file of its name
+// write writes each template to the file of its name
 // in .sandbox. remove deletes those files, also after an error.
-func writeGuide(ctx context.Context, cloud *sandbox.Cloud, user sandbox.User) (remove func(), err error) {
+func (g guide) write() (remove func(), err error) {
 	var written []string
 	remove = func() {
 		for _, path := range written {
 			_ = os.Remove(path)
 		}
-	}
-	consumer, err := sandbox.NewClient(cloud.Proxy.URL).Consumer(ctx, sandbox.CreateConsumer(cloud.Keystone.Admin.Token, "Demo application"))
-	if err != nil {
-		return remove, err
 	}
 	templates, err := template.ParseFS(templateFiles, "templates/*")
 	if err != nil {
@@ -43,7 +39,7 @@ func writeGuide(ctx context.Context, cloud *sandbox.Cloud, user sandbox.User) (r
 			return remove, err
 		}
 		written = append(written, file.Name())
-		if err := errors.Join(t.Execute(file, guide{Cloud: cloud, User: user, Consumer: consumer}), file.Close()); err != nil {
+		if err := errors.Join(t.Execute(file, g), file.Close()); err != nil {
 			return remove, err
 		}
 	}

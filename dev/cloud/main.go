@@ -31,30 +31,31 @@ func main() {
 const starting = "Building the proxy and starting it on loopback, with Keystone, MariaDB, memcached and Redis.\n" +
 	"The first start also makes Keystone's database."
 
-// withCloud runs use on a cloud that has the user "demo", and then stops everything.
-func withCloud(ctx context.Context, use func(*sandbox.Cloud, sandbox.User) error) (err error) {
+// withSandbox runs use, and then stops all that it has started.
+func withSandbox(ctx context.Context, use func(*sandbox.Sandbox) error) (err error) {
 	box, err := sandbox.New()
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, box.Close()) }()
-
 	// The build runs while Keystone starts. StartCloud waits for it, and reports its failure.
 	go func() { _, _ = sandbox.Binary(ctx) }()
-	keystone, err := box.StartKeystone(ctx, sandbox.KeystoneOptions{})
+	return use(box)
+}
+
+// startCloud starts a cloud that has the user "demo", and whose catalog names the proxy.
+func startCloud(ctx context.Context, box *sandbox.Sandbox, options sandbox.KeystoneOptions, changes ...func(*config.Config)) (*sandbox.Cloud, sandbox.User, error) {
+	keystone, err := box.StartKeystone(ctx, options)
 	if err != nil {
-		return err
+		return nil, sandbox.User{}, err
 	}
-	cloud, err := box.StartCloud(ctx, keystone, func(c *config.Config) { c.OAuth.ConsentPage = true })
+	cloud, err := box.StartCloud(ctx, keystone, changes...)
 	if err != nil {
-		return err
+		return nil, sandbox.User{}, err
 	}
 	if err := keystone.Admin.PointCatalog(ctx, cloud.Proxy.URL); err != nil {
-		return err
+		return nil, sandbox.User{}, err
 	}
 	user, err := keystone.Admin.CreateMember(ctx, "demo", "member")
-	if err != nil {
-		return err
-	}
-	return use(cloud, user)
+	return cloud, user, err
 }

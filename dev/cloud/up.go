@@ -114,8 +114,12 @@ func hold(ctx context.Context) error {
 	if err := os.WriteFile(lock.Name(), []byte(strconv.Itoa(os.Getpid())), 0o600); err != nil {
 		return err
 	}
-	return withCloud(ctx, func(cloud *sandbox.Cloud, user sandbox.User) error {
-		remove, err := writeGuide(ctx, cloud, user)
+	return withSandbox(ctx, func(box *sandbox.Sandbox) error {
+		g, err := startFullCloud(ctx, box)
+		if err != nil {
+			return err
+		}
+		remove, err := g.write()
 		defer remove()
 		if err != nil {
 			return err

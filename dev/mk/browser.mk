@@ -1,10 +1,10 @@
 # The consent pages in headless Chromium.
 
-TEST_NEEDS += browser
+TEST_NEEDS += browser apache
 TEST_MODULES += e2e/browser
 
 .PHONY: screenshots
 
 screenshots: ## Save each consent page, light and dark, for phone and desktop, in .sandbox/screenshots
-	@$(INSTALL) cloud browser
-	SCREENSHOTS=$(CURDIR)/.sandbox/screenshots go -C e2e/browser test -tags e2e -count=1 -run TestEveryPage ./...
+	@$(INSTALL) cloud clients browser apache
+	SCREENSHOTS=$(CURDIR)/.sandbox/screenshots go -C e2e/browser test -tags e2e -count=1 -run 'TestEveryPage|TestSingleSignOn' ./...

@@ -68,6 +68,7 @@ func TestEveryPageIsLegibleAndLabelledOnPhoneAndDesktopInLightAndDark(t *testing
 	b.open(link(e, backups, e.Admin.ProjectID, "oob"))
 	b.inspect("no-role")
 	b.open(applications(e))
+	b.do(chromedp.Click(control("Revoke all")))
 	b.inspect("applications")
 }
 

@@ -29,6 +29,7 @@ type token struct {
 	trustRoles []string
 	methods    []string
 	expiresAt  time.Time
+	auditID    string
 }
 
 // spelling undoes the changes to a token that Keystone's base64 decoder ignores.
@@ -43,7 +44,7 @@ func (k *Keystone) issue(t token) oauth.Token {
 	}
 	length = max(length, k.TokenLength)
 	id := oauth.Secret(("gAAAAA-_" + strings.Repeat(NewID(), length/32+1))[:length])
-	t.expiresAt = k.now().Add(TokenLife)
+	t.expiresAt, t.auditID = k.now().Add(TokenLife), NewID()
 	k.tokens[id] = &t
 	return k.show(id, &t, false)
 }
@@ -89,10 +90,11 @@ func (k *Keystone) rolesOf(t *token) []string {
 func (k *Keystone) show(id oauth.Secret, t *token, catalog bool) oauth.Token {
 	type object = map[string]any
 	domain := object{"id": "default", "name": "Default"}
-	body := object{
-		"methods": t.methods, "expires_at": t.expiresAt,
-		"user": object{"id": t.userID, "name": k.users[t.userID].Name, "domain": domain},
+	user := object{"id": t.userID, "name": k.users[t.userID].Name, "domain": domain}
+	if slices.Contains(t.methods, "openid") {
+		user["OS-FEDERATION"] = object{"groups": []object{{"id": "students"}}}
 	}
+	body := object{"methods": t.methods, "expires_at": t.expiresAt, "audit_ids": []string{t.auditID}, "user": user}
 	if t.projectID != "" {
 		var roles []object
 		for _, name := range k.rolesOf(t) {

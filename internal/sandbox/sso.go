@@ -115,3 +115,30 @@ func (a *Admin) GrantGroup(ctx context.Context, groupID, projectID, role string)
 	}
 	return a.Call(ctx, http.MethodPut, "/v3/projects/"+projectID+"/groups/"+groupID+"/roles/"+roleID, "", http.StatusNoContent)
 }
+
+// EndTLS makes Keystone's Apache also end TLS in front of a proxy, with the recipe
+// of deploy/examples. It returns the file of the authority that clients must trust.
+func (o *KeystoneOptions) EndTLS(publicAddress, proxyAddress string) (caFile string, err error) {
+	c, err := keystoneCertificate()
+	if err != nil {
+		return "", err
+	}
+	recipe, err := Example("apache.conf", "Listen 5000", "Listen "+publicAddress, "*:5000", publicAddress, "127.0.0.1:5001", proxyAddress,
+		"/etc/ssl/private/cloud.example.pem", c.certFile+"\nSSLCertificateKeyFile "+c.keyFile)
+	o.ApacheModules = append(o.ApacheModules, "ssl", "headers", "proxy", "proxy_http")
+	o.ApacheConf += recipe
+	return c.certFile, err
+}
+
+// CreateLoginConsumer makes the consumer that an operator publishes for `os-oauth login`.
+func (c *Client) CreateLoginConsumer(ctx context.Context, adminToken string) (Credentials, error) {
+	consumer, err := c.Consumer(ctx, CreateConsumer(adminToken, "Command-line tools"))
+	if err != nil {
+		return Credentials{}, err
+	}
+	_, err = c.Expect(ctx, Request{
+		Method: http.MethodPatch, Path: "/v3/OS-OAUTH1/consumers/" + consumer.Key + "/settings", Token: adminToken,
+		Body: `{"settings":{"callbacks":["http://127.0.0.1/callback","oob"],"roles":["member","reader"]}}`,
+	}, http.StatusOK)
+	return consumer, err
+}

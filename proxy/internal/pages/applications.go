@@ -15,7 +15,8 @@ type applicationsView struct {
 	Total  int
 	// Newer and Older are the addresses of the neighbouring pages, if any.
 	Newer, Older string
-	Revoked      bool
+	// Done confirms what the person has just revoked.
+	Done string
 	// Partial says that Keystone's built-in OAuth1 may hold more.
 	Partial bool
 }
@@ -26,15 +27,17 @@ func (v *visit) applicationsPage() error {
 	return v.signedIn(func(p oauth.Person, action string) error {
 		switch action {
 		case "":
-			return v.review(p, false)
+			return v.review(p, "")
 		case "revoke":
 			return v.revoke(p)
+		case "revoke_all":
+			return v.revokeAll(p)
 		}
 		return errUnknownAction
 	})
 }
 
-func (v *visit) review(p oauth.Person, revoked bool) error {
+func (v *visit) review(p oauth.Person, done string) error {
 	number, err := strconv.ParseUint(v.r.Query().Get("page"), 10, 16)
 	if err != nil {
 		number = 1
@@ -47,7 +50,7 @@ func (v *visit) review(p oauth.Person, revoked bool) error {
 	if len(grants) == 0 && page > 1 {
 		return v.redirect(v.self)
 	}
-	view := applicationsView{Grants: grants, Total: total, Revoked: revoked, Partial: v.nativeFallback}
+	view := applicationsView{Grants: grants, Total: total, Done: done, Partial: v.nativeFallback}
 	if page > 1 {
 		view.Newer = v.self + "?page=" + strconv.Itoa(page-1)
 	}
@@ -67,5 +70,18 @@ func (v *visit) revoke(p oauth.Person) error {
 	} else if reply.RefusalOf(err).Kind != oauth.NotFound {
 		return err
 	}
-	return v.review(p, true)
+	return v.review(p, "Revoked. That access has ended, and its tokens with it.")
+}
+
+func (v *visit) revokeAll(p oauth.Person) error {
+	v.w.Route = "revoke_all"
+	count, err := v.consent.RevokeAll(v.r.Context(), p)
+	// An outage may come after some have ended.
+	if err == nil || count > 0 {
+		v.w.Audit("user_grants_revoked").Str("user_id", p.UserID()).Int("count", count).Send()
+	}
+	if err != nil {
+		return err
+	}
+	return v.review(p, "Revoked. All your grants have ended, and their tokens with them.")
 }

@@ -1,9 +1,12 @@
 package pages
 
 import (
+	"cmp"
 	"errors"
+	"html/template"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
@@ -18,12 +21,15 @@ type questionView struct {
 	oauth.Question
 	// Destination is empty if the person must carry the verifier over.
 	Destination string
+	// Rechoose is the address of the choice of projects, if the person came from there.
+	Rechoose string
 }
 
 type approvedView struct {
 	Roles []oauth.Role
 	// Either Verifier is set, or Destination and Link are.
-	Verifier, Destination, Link string
+	Verifier, Destination string
+	Link                  template.URL
 	// Unfollowed says that the application gave a callback which is not safe.
 	Unfollowed bool
 }
@@ -56,9 +62,14 @@ func (v *visit) authorizePage() error {
 
 // ask shows the question, and why the last answer to it failed.
 func (v *visit) ask(p oauth.Person, failure error) error {
-	q, err := v.consent.Ask(v.r.Context(), p, v.requestTokenID)
+	chosen := cmp.Or(v.form.Get("project"), v.r.Query().Get("project"))
+	q, err := v.consent.AskOn(v.r.Context(), p, v.requestTokenID, chosen)
 	if errors.Is(err, oauth.ErrNoRole) || errors.Is(err, oauth.ErrScopeFixed) {
-		return v.showNotice(v.w.Refuse(err), noAccessNotice(err, q.Project.ID))
+		n := noAccessNotice(err, q.Project.ID)
+		if chosen == q.Project.ID {
+			n.Link, n.LinkText = link(v.self), "Choose another project"
+		}
+		return v.showNotice(v.w.Refuse(err), n)
 	}
 	if err != nil {
 		return err
@@ -73,9 +84,15 @@ func (v *visit) ask(p oauth.Person, failure error) error {
 		}
 		return v.showApproved(s, q.Request, *q.Approval)
 	}
+	if q.Choices != nil {
+		return v.showProjects(s, q)
+	}
 	view := questionView{Question: q}
-	if callback, ok := q.Request.SafeCallback(); ok {
-		view.Destination, s.leadsAway = callback.Origin(), true
+	if q.Request.ProjectID == "" && chosen != "" {
+		view.Rechoose = v.self
+	}
+	if callback, ok := q.Request.CallbackFor(q.Consumer); ok {
+		view.Destination, s.leadsAway = destination(callback), true
 	}
 	if failure != nil {
 		for i, offer := range q.Offers {
@@ -91,7 +108,7 @@ func (v *visit) approve(p oauth.Person) error {
 	if len(v.form["role"]) == 0 {
 		return v.ask(p, errNoRoleGiven)
 	}
-	answer, err := v.consent.Approve(v.r.Context(), p, v.requestTokenID, v.form["role"])
+	answer, err := v.consent.ApproveOn(v.r.Context(), p, v.requestTokenID, v.form.Get("project"), v.form["role"])
 	if err != nil {
 		return v.askAgain(p, err)
 	}
@@ -99,7 +116,7 @@ func (v *visit) approve(p oauth.Person) error {
 		v.w.AuditApproval(answer.Approval)
 	}
 	v.rememberAnswer(v.requestTokenID, "")
-	if callback, ok := answer.Request.SafeCallback(); ok {
+	if callback, ok := v.consent.Callback(v.r.Context(), answer.Request); ok {
 		return v.redirect(callback.Approved(answer.Request.ID, answer.Approval.Verifier))
 	}
 	return v.showApproved(screen{status: http.StatusOK}, answer.Request, answer.Approval)
@@ -115,8 +132,8 @@ func (v *visit) askAgain(p oauth.Person, failure error) error {
 
 func (v *visit) showApproved(s screen, t oauth.RequestToken, a oauth.Approval) error {
 	view := approvedView{Roles: a.Roles}
-	if callback, ok := t.SafeCallback(); ok {
-		view.Destination, view.Link = callback.Origin(), callback.Approved(t.ID, a.Verifier)
+	if callback, ok := v.consent.Callback(v.r.Context(), t); ok {
+		view.Destination, view.Link = destination(callback), link(callback.Approved(t.ID, a.Verifier))
 	} else {
 		view.Verifier, view.Unfollowed = a.Verifier.Reveal(), t.Callback != "" && t.Callback != "oob"
 	}
@@ -134,8 +151,16 @@ func (v *visit) deny(p oauth.Person) error {
 	v.w.Audit("denied").Str("project_id", t.ProjectID).Send()
 	v.rememberAnswer("", t.ID)
 	n := deniedNotice
-	if callback, ok := t.SafeCallback(); ok {
-		n.Link, n.LinkText = callback.Denied(t.ID), "Return to "+callback.Origin()
+	if callback, ok := v.consent.Callback(v.r.Context(), t); ok {
+		n.Link, n.LinkText = link(callback.Denied(t.ID)), "Return to "+destination(callback)
 	}
 	return v.showNotice(http.StatusOK, n)
+}
+
+// destination names a callback for a person.
+func destination(callback oauth.Callback) string {
+	if callback.IsApp() {
+		return "the app " + strings.TrimSuffix(callback.Origin(), ":")
+	}
+	return callback.Origin()
 }

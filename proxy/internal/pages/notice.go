@@ -2,6 +2,7 @@ package pages
 
 import (
 	"errors"
+	"html/template"
 	"net/http"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -12,8 +13,9 @@ import (
 type notice struct {
 	Title, Text string
 	// Detail is an id or a command to copy, and Label says which.
-	Label, Detail  string
-	Link, LinkText string
+	Label, Detail string
+	Link          template.URL
+	LinkText      string
 	// Deniable offers to deny the request token.
 	Deniable bool
 }
@@ -47,7 +49,7 @@ func (v *visit) explain(err error) notice {
 		return notice{
 			Title: "The cloud cannot be reached",
 			Text:  "This is not your doing. Try again in a minute. If it goes on, give this id to an administrator.",
-			Label: "Request id", Detail: v.w.RequestID(), Link: v.self, LinkText: "Try again",
+			Label: "Request id", Detail: v.w.RequestID(), Link: link(v.self), LinkText: "Try again",
 		}
 	case errors.Is(err, errBrokenLink):
 		return notice{Title: "This link is incomplete", Text: "If you copied it, copy all of it. Otherwise go back to the application and start again."}
@@ -60,27 +62,33 @@ func (v *visit) explain(err error) notice {
 	case errors.Is(err, errNoCookie):
 		return notice{
 			Title: "This page needs a cookie", Text: "Nothing was changed. Allow cookies for this site, then open the page again.",
-			Link: v.self, LinkText: "Open the page again",
+			Link: link(v.self), LinkText: "Open the page again",
 		}
 	case errors.Is(err, errCrossSite):
 		return notice{Title: "Another site sent this form", Text: "It was refused, and nothing was changed. If you did not expect this, close the page."}
 	case errors.Is(err, oauth.ErrUnexpectedSSO):
 		return notice{
 			Title: "This sign-in was not accepted", Text: "It took too long, was already used, or was not begun in this browser. Nobody was signed in by it.",
-			Link: v.self, LinkText: "Start again",
+			Link: link(v.self), LinkText: "Start again",
 		}
 	case errors.Is(err, errStaleForm):
 		return notice{
 			Title: "This form is out of date", Text: "You have signed in or out since it was shown, so it was ignored.",
-			Link: v.self, LinkText: "Continue",
+			Link: link(v.self), LinkText: "Continue",
 		}
-	case refusal.Kind == oauth.Forbidden:
+	case errors.Is(err, oauth.ErrNoProject):
+		return notice{Title: "You have no project to grant", Text: "Ask an administrator for a role on a project, or sign out and use another account.", Deniable: true}
+	case errors.Is(err, oauth.ErrConsumerDisabled):
+		return notice{Title: "This application is disabled", Text: "An administrator has disabled it, so it cannot be approved now.", Deniable: true}
+	case errors.Is(err, oauth.ErrCallbackNotAllowed):
+		return notice{Title: "This link is no longer valid", Text: "It would send you to an address that is not registered for the application. " + startOver, Deniable: true}
+	case refusal.Kind == oauth.Forbidden && v.requestTokenID != "" && v.person != nil:
 		return notice{
-			Title: "You may not approve applications", Deniable: v.person != nil,
+			Title: "You may not approve applications", Deniable: true,
 			Text: "On this project you have none of the roles that this cloud requires for it. Ask an administrator.",
 		}
 	default:
-		return notice{Title: "That did not work", Text: refusal.Message, Link: v.self, LinkText: "Open the page again"}
+		return notice{Title: "That did not work", Text: refusal.Message, Link: link(v.self), LinkText: "Open the page again"}
 	}
 }
 
@@ -94,7 +102,7 @@ func (v *visit) usedLinkNotice() notice {
 }
 
 func (v *visit) linkedToApplications(n notice) notice {
-	n.Link, n.LinkText = v.local(applicationsPagePath), "See your applications"
+	n.Link, n.LinkText = link(v.local(applicationsPagePath)), "See your applications"
 	return n
 }
 

@@ -63,6 +63,12 @@ func (v *visit) show(s screen) error {
 	return v.w.Send(s.status, mediaHTML, body.Bytes())
 }
 
+// link marks an address as safe for a page. It takes the pages' own addresses, and
+// those of an oauth.Callback, whose scheme may be an app's.
+func link(address string) template.URL {
+	return template.URL(address) //nolint:gosec // oauth.Callback has checked the scheme
+}
+
 func (v *visit) redirect(address string) error {
 	v.protect(false)
 	v.w.Header().Set("Location", address)
