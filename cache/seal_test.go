@@ -65,6 +65,9 @@ func roundTrip[T any](t *testing.T, r record[T], id string, v T) {
 	ok(t, err)
 	same(t, got, &v)
 	for _, size := range []int{0, len(plain) / 2, len(plain) - 1} {
+		if r.kind == kindGrant && plain[size] == tagTrustExpiry {
+			continue // Without its added field, it is a whole record of release 0.1.0.
+		}
 		if _, err := r.open(ring, id, string(ring.seal(name, label, plain[:size]))); err == nil {
 			t.Fatalf("%d of its %d bytes are read as a record", size, len(plain))
 		}

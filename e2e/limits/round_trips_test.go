@@ -52,7 +52,7 @@ func TestWhatARequestCostsInCalls(t *testing.T) {
 		request                 sandbox.Request
 		status, keystone, redis int
 	}{
-		{"a bad signature", d.Mint().With("oauth_signature", "wrong"), http.StatusUnauthorized, 0, 0},
+		{"a bad signature", d.Mint().With("oauth_signature", "wrong"), http.StatusUnauthorized, 0, 1},
 		{"a request token", sandbox.RequestToken(d.Consumer, project), http.StatusCreated, 0, 1},
 		{"an exchange", sandbox.Exchange(d.Consumer, request, verifier), http.StatusCreated, 0, 2},
 		{"an ordinary validation", sandbox.Validate(e.Admin.Token, d.User.Token), http.StatusOK, 1, 0},

@@ -16,6 +16,8 @@ import (
 type store interface {
 	oauth.Store
 	oauth.SessionStore
+	oauth.ControlStore
+	oauth.GrantStore
 }
 
 // storeRig is an empty store.
