@@ -229,6 +229,11 @@ func TestTheDocumentedKeysAreThoseOfAStoresWholeLife(t *testing.T) {
 	defer events.Close()
 	ok(t, errOf(events.Receive(b.ctx)))
 	b.liveAWholeLife()
+	c := b.consumer()
+	login := freshNonce(c.ID)
+	login.At = b.now
+	ok(t, errOf(b.UseAccessToken(b.ctx, login, b.delegate(c, "user").ID)))
+	ok(t, errOf(b.ChangeConsumer(b.ctx, c.ID, disable)))
 	ok(t, admin.Set(b.ctx, "the end", 1, 0).Err())
 	made := map[string]bool{}
 	for event := range events.Channel() {
