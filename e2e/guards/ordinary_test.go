@@ -70,7 +70,8 @@ func TestWhileTheServiceUserCannotLogInOnlyTrustTokensLoseTheClosedRoutes(t *tes
 	harness.Check(t, e.Proxy.Reconfigure(t.Context(), func(c *config.Config) { c.Keystone.Password = "wrong" }))
 
 	// Like a delegated token, and unlike one from a password, it has two audit ids.
-	token := e.Token(rescope(e.Token(sandbox.Login(heat, sandbox.Unscoped)).ID, sandbox.TrustScope(other))).ID
+	// It is issued past the proxy, which would learn from the login that it is ordinary.
+	token := e.Direct().Token(rescope(e.Token(sandbox.Login(heat, sandbox.Unscoped)).ID, sandbox.TrustScope(other))).ID
 	for _, unknowable := range []string{delegated, token} {
 		refusedByProxy(e, e.Do(deleteTrust(unknowable, other)), http.StatusServiceUnavailable, "service_login")
 	}
