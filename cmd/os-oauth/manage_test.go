@@ -71,6 +71,15 @@ func TestSetSendsOnlyTheNamedSettings(t *testing.T) {
 	}
 }
 
+func TestAConsumersOwnAttributesCannotMisleadOrStopTheOperator(t *testing.T) {
+	r := operator(t)
+	const consumer = `{"consumer": {"id": "c", "secret": "new", "ID": 1, "settings": 2, "Description": [], "SECRET": "planted"}}`
+	r.answer("GET /OS-OAUTH1/consumers/c", "200 "+consumer)
+	r.answer("POST /OS-OAUTH1/consumers/c/secret", "201 "+consumer)
+	r.run("consumer set c --disable", 0)
+	r.run("consumer rotate-secret c --overlap 0 -f json", 0, `"secret": "new"`)
+}
+
 func TestRevokingAllNeedsAYes(t *testing.T) {
 	r := operator(t)
 	r.in = strings.NewReader("y\n")

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"net/http"
 	"time"
@@ -47,22 +48,31 @@ type settingsEnvelope[T Settings | Change] struct {
 	Settings T `json:"settings"`
 }
 
+// consumerEnvelope holds a map because a consumer keeps any attribute that its creator
+// gave it. In a struct, "ID": 1 would be an error, and keep an operator from disabling it.
+type consumerEnvelope struct {
+	Consumer map[string]json.RawMessage `json:"consumer"`
+}
+
+// attribute returns the value with exactly that name, or the zero value.
+func attribute[T any](e consumerEnvelope, name string) (value T) {
+	_ = json.Unmarshal(e.Consumer[name], &value)
+	return value
+}
+
 func (s *Session) consumerURL(id string, rest ...string) string {
 	return s.client.url(append([]string{"OS-OAUTH1", "consumers", id}, rest...)...)
 }
 
 // Consumer returns a consumer with its settings.
 func (s *Session) Consumer(ctx context.Context, id string) (Consumer, error) {
-	var consumer struct {
-		Consumer Consumer `json:"consumer"`
-	}
-	if err := s.get(ctx, s.consumerURL(id), &consumer); err != nil {
+	var answer consumerEnvelope
+	if err := s.get(ctx, s.consumerURL(id), &answer); err != nil {
 		return Consumer{}, err
 	}
 	var settings settingsEnvelope[Settings]
 	err := s.get(ctx, s.consumerURL(id, "settings"), &settings)
-	consumer.Consumer.Settings = settings.Settings
-	return consumer.Consumer, err
+	return Consumer{ID: id, Description: attribute[*string](answer, "description"), Settings: settings.Settings}, err
 }
 
 // ChangeSettings applies the change, and returns the consumer as it is afterwards.
@@ -81,16 +91,19 @@ func (s *Session) ChangeSettings(ctx context.Context, id string, change Change) 
 // RotateSecret gives the consumer a new secret. The old one works for the overlap, in seconds.
 func (s *Session) RotateSecret(ctx context.Context, id string, overlap int64) (Rotation, error) {
 	var answer struct {
-		Consumer                Rotation   `json:"consumer"`
+		consumerEnvelope
 		PreviousSecretExpiresAt *time.Time `json:"previous_secret_expires_at"`
 	}
 	options := gophercloud.RequestOpts{JSONBody: map[string]int64{"overlap": overlap}, JSONResponse: &answer}
 	if err := s.call(ctx, http.MethodPost, s.consumerURL(id, "secret"), options, http.StatusCreated); err != nil {
 		return Rotation{}, err
 	}
-	if answer.Consumer.Secret == "" {
+	rotation := Rotation{
+		ID: id, Secret: attribute[string](answer.consumerEnvelope, "secret"),
+		PreviousSecretExpiresAt: cmp.Or(answer.PreviousSecretExpiresAt, attribute[*time.Time](answer.consumerEnvelope, "previous_secret_expires_at")),
+	}
+	if rotation.Secret == "" {
 		return Rotation{}, errors.New("the answer holds no secret")
 	}
-	answer.Consumer.PreviousSecretExpiresAt = cmp.Or(answer.Consumer.PreviousSecretExpiresAt, answer.PreviousSecretExpiresAt)
-	return answer.Consumer, nil
+	return rotation, nil
 }

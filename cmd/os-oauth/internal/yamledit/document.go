@@ -41,7 +41,7 @@ func Parse(content []byte) (*Document, error) {
 	root, err := onlyDocument(text)
 	switch {
 	case err != nil:
-		return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+		return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: ") + likelyCause(text))
 	case IsNull(root):
 		return d, nil
 	case !IsMapping(root):
@@ -62,6 +62,25 @@ func checkEncoding(text string) error {
 		}
 	}
 	return nil
+}
+
+// likelyCause names what pasting from a web page often leaves in a text, and the parser describes badly.
+func likelyCause(text string) string {
+	for i, line := range lineBreak.Split(text, -1) {
+		var cause string
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+			cause = "is indented with a tab; use spaces"
+		case strings.HasPrefix(line, "```"):
+			cause = "is a Markdown fence; remove it"
+		case strings.Contains(line, "\u00a0"):
+			cause = "has a no-break space; use an ordinary one"
+		default:
+			continue
+		}
+		return fmt.Sprintf(" (line %d %s)", i+1, cause)
+	}
+	return ""
 }
 
 func onlyDocument(text string) (*yaml.Node, error) {

@@ -129,14 +129,16 @@ func TestAnEditThatWouldChangeAnotherKeyIsRefused(t *testing.T) {
 
 func TestATextThatCannotBeReadNamesTheCause(t *testing.T) {
 	for text, cause := range map[string]string{
-		"\xff\xfec\x00:\x00":    "UTF-16",
-		"a: 1\r\n# caf\xe9\r\n": "line 2 is not UTF-8",
-		"a:\n\tb: 1\n":          "line 2",
-		"a: 1\n---\nb: 2\n":     "line 2: a second document",
-		"- a\n":                 "line 1: expected keys",
-		"a: &a [*a]\n":          "refers to itself",
-		"a: {{ secret }}\n":     "needs quotes",
-		"a:\n  <<: 1\n":         "<< needs a mapping",
+		"\xff\xfec\x00:\x00":      "UTF-16",
+		"a: 1\r\n# caf\xe9\r\n":   "line 2 is not UTF-8",
+		"a:\n\tb: 1\n":            "line 2 is indented with a tab",
+		"```yaml\na: 1\n```\n":    "line 1 is a Markdown fence",
+		"a: 1\nb:\u00a02\nc: 3\n": "line 2 has a no-break space",
+		"a: 1\n---\nb: 2\n":       "line 2: a second document",
+		"- a\n":                   "line 1: expected keys",
+		"a: &a [*a]\n":            "refers to itself",
+		"a: {{ secret }}\n":       "needs quotes",
+		"a:\n  <<: 1\n":           "<< needs a mapping",
 	} {
 		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q: got %v, want %q", text, err, cause)
