@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -90,17 +89,14 @@ func (s *Session) ChangeSettings(ctx context.Context, id string, change Change) 
 
 // RotateSecret gives the consumer a new secret. The old one works for the overlap, in seconds.
 func (s *Session) RotateSecret(ctx context.Context, id string, overlap int64) (Rotation, error) {
-	var answer struct {
-		consumerEnvelope
-		PreviousSecretExpiresAt *time.Time `json:"previous_secret_expires_at"`
-	}
+	var answer consumerEnvelope
 	options := gophercloud.RequestOpts{JSONBody: map[string]int64{"overlap": overlap}, JSONResponse: &answer}
 	if err := s.call(ctx, http.MethodPost, s.consumerURL(id, "secret"), options, http.StatusCreated); err != nil {
 		return Rotation{}, err
 	}
 	rotation := Rotation{
-		ID: id, Secret: attribute[string](answer.consumerEnvelope, "secret"),
-		PreviousSecretExpiresAt: cmp.Or(answer.PreviousSecretExpiresAt, attribute[*time.Time](answer.consumerEnvelope, "previous_secret_expires_at")),
+		ID: id, Secret: attribute[string](answer, "secret"),
+		PreviousSecretExpiresAt: attribute[*time.Time](answer, "previous_secret_expires_at"),
 	}
 	if rotation.Secret == "" {
 		return Rotation{}, errors.New("the answer holds no secret")
