@@ -97,7 +97,7 @@ func (r *release) install(chart, image string, values ...string) {
 	r.t.Helper()
 	r.notes = r.helm(slices.Concat([]string{
 		"install", r.name, chart, "--wait", "--timeout=" + patience.String(), imageValues(image),
-		"--set=config.keystone.url=" + r.keystoneURL + ",config.keystone.username=" + r.user.Name,
+		"--set=config.keystone.url=" + r.keystoneURL + ",config.keystone.timeout=2m,config.keystone.username=" + r.user.Name,
 		"--set=config.redis.url=" + r.redisURL + "/0,config.redis.timeout=10s",
 		"--set=config.public_urls={" + r.address() + "},service.type=NodePort,resources.requests.cpu=10m",
 	}, values)...)
