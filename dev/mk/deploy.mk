@@ -8,7 +8,7 @@ RELEASE_BUILD = go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 CLIENT_PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64
 
 # The last release, from which cluster-test upgrades.
-RELEASED_COMMIT := 9ee1f7f
+RELEASED_COMMIT := $(shell sed -n 's/^const ReleasedCommit = "\(.......\).*/\1/p' internal/sandbox/released.go)
 RELEASED_IMAGE ?= localhost/oauth-proxy:0.1.0
 RELEASED := .sandbox/released-$(RELEASED_COMMIT)
 

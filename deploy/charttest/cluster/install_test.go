@@ -42,6 +42,7 @@ func TestTheInstallServesTheFiveStepsAtThePrintedAddressAndLeavesNothing(t *test
 }
 
 func TestTurningAutoscalingOnNeverGoesBelowMinReplicas(t *testing.T) {
+	t.Parallel()
 	for name, apply := range map[string]string{"server-side": "--server-side=true", "client-side": "--server-side=false"} {
 		t.Run(name, func(t *testing.T) {
 			r := newRelease(t, name)
@@ -62,6 +63,14 @@ func TestTurningAutoscalingOnNeverGoesBelowMinReplicas(t *testing.T) {
 			r.kubectl("scale", "deployment", r.name, "--replicas=3")
 			upgrade("autoscaling.maxReplicas=8")
 			harness.Equal(t, "replicas", r.deployment("{.spec.replicas}"), "3")
+
+			off := []string{"--set=autoscaling.enabled=false"}
+			if name == "server-side" {
+				r.refused("conflict", off...)
+				off = append(off, "--force-conflicts")
+			}
+			r.upgrade(off...)
+			harness.Equal(t, "replicas without autoscaling", r.deployment("{.spec.replicas}"), "4")
 		})
 	}
 }
