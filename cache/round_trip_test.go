@@ -118,7 +118,11 @@ func TestTheHotStepsTakeOneRoundTripEach(t *testing.T) {
 		for name, step := range steps {
 			ok(t, step()) // It loads the script.
 			trips.Store(0)
-			if ok(t, step()); trips.Load() != 1 {
+			want := 1
+			if name == "Agenda" {
+				want = len(b.masters) // It asks each master, side by side.
+			}
+			if ok(t, step()); int(trips.Load()) != want {
 				t.Errorf("%s took %d round trips", name, trips.Load())
 			}
 		}

@@ -251,7 +251,7 @@ func (b *rig) liveAWholeLife() {
 	ok(t, b.watch(b.ctx))
 	access := b.delegate(c, "user")
 	limited := freshNonce(c.ID)
-	limited.RateLimit = 100
+	limited.RateLimit, limited.At = 100, b.now
 	ok(t, errOf(b.UseAccessToken(b.ctx, limited, access.ID)))
 	ok(t, errOf(b.HoldSearch(b.ctx, "holder", time.Minute)))
 	ok(t, b.EndSession(b.ctx, "session", time.Minute))

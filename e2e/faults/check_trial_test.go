@@ -58,7 +58,7 @@ func TestCheckTrialMakesAWholeDelegationForAPlainUserAndCleansUp(t *testing.T) {
 	harness.Equal(t, "the trust's own token deleted it", byOwnToken.Load(), true)
 	wantNoTrialLeft(e)
 
-	unscoped := e.Direct().Token(sandbox.Login(user, ""))
+	unscoped := e.Direct().Token(sandbox.Login(user, `"unscoped"`))
 	runCheckWith(t, tokenFlags(t, unscoped.ID, "--trial"), e.Proxy.Config).says("FAULT", "delegation", "not scoped to a project")
 }
 

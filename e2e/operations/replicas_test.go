@@ -15,7 +15,6 @@ import (
 func TestReplicasShareTheOwedDeletionsAndMakeEachOnce(t *testing.T) {
 	t.Parallel()
 	e, follow := behindRelay(t)
-	replicas := []*harness.Env{e, e.Replica()}
 	user, consumer := e.User(), e.Consumer()
 	for range 8 {
 		e.Delegate(consumer, user)
@@ -27,6 +26,8 @@ func TestReplicasShareTheOwedDeletionsAndMakeEachOnce(t *testing.T) {
 	harness.Equal(t, "trusts", len(once), 8)
 	follow(keepTrusts)
 	e.Expect(sandbox.DeleteConsumer(e.Admin.Token, consumer.Key), http.StatusNoContent)
+	// A replica that starts learns of the work at once. One that is running may take 40 seconds.
+	replicas := []*harness.Env{e, e.Replica()}
 
 	// A worker makes one call at a time, so the second of these comes from the other replica.
 	var calls atomic.Int32
