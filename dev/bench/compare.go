@@ -3,10 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"runtime"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
@@ -16,7 +13,9 @@ const (
 	// fewConnections keep Keystone's two workers busy, and more would only queue.
 	fewConnections  = 8
 	manyConnections = 32
-	maxRequests     = 90_000
+	// maxRequests keeps a turn under the default limit of a consumer's pending request tokens.
+	maxRequests = 90_000
+	minRounds   = 3
 )
 
 // contender is one side of a comparison.
@@ -26,8 +25,6 @@ type contender struct {
 	prepare     func(n int) ([]sandbox.Request, error)
 	status      int
 	connections int
-	// most bounds a turn whose requests are dear to prepare. 0 is maxRequests.
-	most int
 	// watched are the processes whose processor time is reported.
 	watched []*sandbox.Process
 }
@@ -43,120 +40,113 @@ func each(request func() sandbox.Request) func(int) ([]sandbox.Request, error) {
 	}
 }
 
-// series is one figure from each turn.
-type series []float64
-
-func (s series) median() float64 {
-	sorted := slices.Sorted(slices.Values(s))
-	return (sorted[len(s)/2] + sorted[(len(s)-1)/2]) / 2
+// always prepares copies of a request that is not signed.
+func always(request sandbox.Request) func(int) ([]sandbox.Request, error) {
+	return each(func() sandbox.Request { return request })
 }
 
-func (s series) format(verb string) string {
-	return fmt.Sprintf(verb+" ±%.0f%%", s.median(), 50*(slices.Max(s)-slices.Min(s))/s.median())
-}
-
-// over divides turn by turn, so that a slow minute of the machine cancels out.
-func (s series) over(other series) series {
-	ratios := make(series, len(s))
-	for i := range s {
-		ratios[i] = s[i] / other[i]
-	}
-	return ratios
-}
-
+// record is what a contender's turns have shown.
 type record struct {
 	rates, medians series // a second; milliseconds
 	requests       int
-	busy           []time.Duration // by watched process
+	busy           map[*sandbox.Process]time.Duration
 }
 
-// alternate gives the contenders their turns, and changes who goes first in each round.
-func (b *bench) alternate(ctx context.Context, contenders ...contender) ([]record, error) {
-	records, sizes := make([]record, len(contenders)), make([]int, len(contenders))
+// runner is a contender with its connections, which stay open from turn to turn.
+type runner struct {
+	contender
+	record
+	*load
+	// size is the number of requests in a turn.
+	size int
+}
+
+// warmUp opens the connections, and finds how many requests fill a turn. The caller closes the runner.
+func (c contender) warmUp(ctx context.Context, turn time.Duration) (*runner, error) {
+	l, err := newLoad(c.url, c.connections, c.status)
+	if err != nil {
+		return nil, err
+	}
+	r := &runner{contender: c, load: l, size: 4 * c.connections}
+	for range 2 {
+		if err := r.takeTurn(ctx); err != nil {
+			r.close()
+			return nil, err
+		}
+		r.size = min(max(int(r.rates[0]*turn.Seconds()), 2*c.connections), maxRequests)
+		r.record = record{}
+	}
+	return r, nil
+}
+
+// alternate gives the contenders turns for about the given time, and changes who
+// goes first in each round.
+func (b *bench) alternate(ctx context.Context, length time.Duration, contenders ...contender) ([]record, error) {
+	runners := make([]*runner, len(contenders))
 	for i, c := range contenders {
-		// Two turns that do not count warm the servers up, and find the size of a turn.
-		sizes[i] = 8 * c.connections
-		for _, length := range []time.Duration{b.turn / 4, b.turn} {
-			var warm record
-			if err := c.takeTurn(ctx, sizes[i], &warm); err != nil {
+		r, err := c.warmUp(ctx, b.turn)
+		if err != nil {
+			return nil, err
+		}
+		defer r.close()
+		// A turn ends with idle workers. Close rivals get turns of one size, so that both lose as much.
+		if runners[i] = r; r.size < 2*runners[0].size && runners[0].size < 2*r.size {
+			r.size = runners[0].size
+		}
+	}
+	for round, start := 0, time.Now(); round < minRounds || time.Since(start) < length; round++ {
+		for place := range runners {
+			if err := runners[(place+round)%len(runners)].takeTurn(ctx); err != nil {
 				return nil, err
-			}
-			sizes[i] = min(max(int(warm.rates[0]*length.Seconds()), c.connections), maxRequests)
-			if c.most > 0 {
-				sizes[i] = min(sizes[i], c.most)
 			}
 		}
 	}
-	for round := range b.rounds {
-		for place := range contenders {
-			i := (place + round) % len(contenders)
-			if err := contenders[i].takeTurn(ctx, sizes[i], &records[i]); err != nil {
-				return nil, err
-			}
-		}
+	records := make([]record, len(runners))
+	for i, r := range runners {
+		records[i] = r.record
 	}
 	return records, nil
 }
 
-func (c contender) takeTurn(ctx context.Context, n int, into *record) error {
-	l, err := c.load(ctx, n)
+func (r *runner) takeTurn(ctx context.Context) error {
+	requests, err := r.encode(ctx)
 	if err != nil {
 		return err
 	}
 	runtime.GC() // now, and not during the turn
-	into.busy = append(into.busy, make([]time.Duration, len(c.watched)-len(into.busy))...)
-	for i, p := range c.watched {
-		into.busy[i] -= processorTime(p)
+	if r.busy == nil {
+		r.busy = map[*sandbox.Process]time.Duration{}
 	}
-	result, err := l.send(ctx)
-	for i, p := range c.watched {
-		into.busy[i] += processorTime(p)
+	for _, p := range r.watched {
+		r.busy[p] -= processorTime(p)
 	}
-	into.requests += n
-	into.rates = append(into.rates, result.rate)
-	into.medians = append(into.medians, result.median.Seconds()*1000)
+	result, err := r.send(ctx, requests)
+	for _, p := range r.watched {
+		r.busy[p] += processorTime(p)
+	}
+	r.requests += len(requests)
+	r.rates = append(r.rates, result.rate)
+	r.medians = append(r.medians, result.median.Seconds()*1000)
 	return err
 }
 
-func (c contender) load(ctx context.Context, n int) (load, error) {
-	l := load{address: strings.TrimPrefix(c.url, "http://"), status: c.status, connections: c.connections}
-	requests, err := c.prepare(n)
+// encode returns a turn's requests, ready for the wire.
+func (r *runner) encode(ctx context.Context) ([][]byte, error) {
+	requests, err := r.prepare(r.size)
 	if err != nil {
-		return l, err
+		return nil, err
 	}
-	client := sandbox.NewClient(c.url)
-	for _, r := range requests {
-		req, err := client.Build(ctx, r)
+	client, encoded := sandbox.NewClient(r.url), make([][]byte, len(requests))
+	for i, request := range requests {
+		req, err := client.Build(ctx, request)
 		if err != nil {
-			return l, err
+			return nil, err
 		}
 		var wire bytes.Buffer
 		if err := req.Write(&wire); err != nil {
-			return l, err
+			return nil, err
 		}
-		l.requests = append(l.requests, wire.Bytes())
+		encoded[i] = wire.Bytes()
 	}
-	return l, nil
-}
-
-func rateHeading(title, other string) {
-	fmt.Printf("\n%s\n\n| work | proxy, a second | %s | ratio | processor µs a request |\n| --- | --- | --- | --- | --- |\n", title, other)
-}
-
-// compareRates prints one line under rateHeading.
-func (b *bench) compareRates(ctx context.Context, work string, ours, theirs contender) error {
-	records, err := b.alternate(ctx, ours, theirs)
-	if err != nil {
-		return fmt.Errorf("%s: %w", work, err)
-	}
-	var costs []string
-	for i, p := range ours.watched {
-		costs = append(costs, fmt.Sprintf("%s %.0f", p.Name, records[0].busy[i].Seconds()*1e6/float64(records[0].requests)))
-	}
-	ratio, verb := records[0].rates.over(records[1].rates), "%.2f×"
-	if ratio.median() >= 10 {
-		verb = "%.0f×"
-	}
-	fmt.Printf("| %s | %s | %s | %s | %s |\n", work, records[0].rates.format("%.0f"), records[1].rates.format("%.0f"), ratio.format(verb), strings.Join(costs, ", "))
-	return nil
+	return encoded, nil
 }

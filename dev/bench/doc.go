@@ -1,3 +1,3 @@
-// Command bench measures the proxy beside Keystone's built-in OAuth1, Keystone
-// itself and nginx, all on loopback. docs/performance.md explains the method.
+// Command bench measures the proxy beside Keystone itself, Keystone's built-in
+// OAuth1, Caddy and nginx, all on loopback. docs/performance.md explains the method.
 package main

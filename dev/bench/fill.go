@@ -44,10 +44,10 @@ func passingNonce(consumerID string) oauth.Nonce {
 }
 
 // inParallel calls work for each number below n.
-func inParallel(ctx context.Context, n int, work func(ctx context.Context, i int) error) error {
+func inParallel(ctx context.Context, workers, n int, work func(ctx context.Context, i int) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	var taken atomic.Int64
-	for range fillers {
+	for range workers {
 		group.Go(func() (err error) {
 			for i := int(taken.Add(1)) - 1; i < n && err == nil; i = int(taken.Add(1)) - 1 {
 				err = work(ctx, i)
@@ -86,7 +86,7 @@ func (s side) storeApprovals(ctx context.Context, n int) ([]sandbox.Request, err
 	}
 	defer store.Close()
 	requests := make([]sandbox.Request, n)
-	return requests, inParallel(ctx, n, func(ctx context.Context, i int) error {
+	return requests, inParallel(ctx, fillers, n, func(ctx context.Context, i int) error {
 		t, a, err := approve(ctx, store, s.consumer.Key, randomID())
 		requests[i] = sandbox.Exchange(s.consumer, sandbox.Credentials{Key: t.ID, Secret: t.Secret.Reveal()}, a.Verifier.Reveal())
 		return err
@@ -107,7 +107,7 @@ func (s side) storeDelegations(ctx context.Context, n int) error {
 			return err
 		}
 	}
-	return inParallel(ctx, n, func(ctx context.Context, i int) error {
+	return inParallel(ctx, fillers, n, func(ctx context.Context, i int) error {
 		t, a, err := approve(ctx, store, consumers[i%len(consumers)], fmt.Sprintf("%032x", i/5))
 		if err != nil {
 			return err

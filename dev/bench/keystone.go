@@ -14,7 +14,6 @@ func (b *bench) besideKeystone(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer proxy.stop()
 	delegated, err := proxy.Token(ctx, proxy.mint())
 	if err != nil {
 		return err
@@ -25,26 +24,37 @@ func (b *bench) besideKeystone(ctx context.Context) error {
 		return err
 	}
 
-	rateHeading("## Beside Keystone without the proxy", "Keystone")
-	err = b.compareRates(ctx, "a fresh token, beside its trust's",
-		proxy.slow(http.StatusCreated, each(proxy.mint)), direct.slow(http.StatusCreated, each(func() sandbox.Request { return login })))
+	printRateHeading("Keystone")
+	err = b.compareRates(ctx, 2*b.row, "a fresh token, beside a login with its trust",
+		proxy.slow(http.StatusCreated, each(proxy.mint)), direct.slow(http.StatusCreated, always(login)), target{0.92, 0.98})
 	if err != nil {
 		return err
 	}
+	validation := sandbox.Validate(admin, b.user.Token)
 	for _, work := range []struct {
 		name    string
 		request sandbox.Request
 	}{
 		{"validating a delegated token", sandbox.Validate(admin, delegated.ID)},
-		{"validating an ordinary token", sandbox.Validate(admin, b.user.Token)},
-		{"reading a project", sandbox.Request{Method: http.MethodGet, Path: "/v3/projects/" + b.user.ProjectID, Token: b.user.Token}},
+		{"validating an ordinary token", validation},
+		{"reading a project", sandbox.Get(b.user.Token, "/v3/projects/"+b.user.ProjectID)},
 	} {
-		same := each(func() sandbox.Request { return work.request })
-		if err := b.compareRates(ctx, work.name, proxy.slow(http.StatusOK, same), direct.slow(http.StatusOK, same)); err != nil {
+		same := always(work.request)
+		err := b.compareRates(ctx, 2*b.row, work.name, proxy.slow(http.StatusOK, same), direct.slow(http.StatusOK, same), target{0.93, 0.98})
+		if err != nil {
 			return err
 		}
 	}
-	return nil
+
+	ours, theirs := proxy.slow(http.StatusOK, always(validation)), direct.slow(http.StatusOK, always(validation))
+	ours.connections, theirs.connections = 1, 1
+	records, err := b.alternate(ctx, b.row, ours, theirs)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("\nOne at a time, an ordinary validation takes %s at Keystone, and the proxy adds %s.\n",
+		records[1].medians.mean().format(2, " ms"), records[0].medians.minus(records[1].medians).format(2, " ms"))
+	return printPeakMemory("at Keystone's pace", proxy.cloud.Proxy.Process)
 }
 
 // trustLogin is the call that the proxy makes to Keystone for a fresh token.

@@ -4,26 +4,58 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
-const maxTurn = time.Minute
+const (
+	maxTurn = time.Minute
+	// maxIdle is below the 5 seconds after which Apache closes a connection.
+	maxIdle = 3 * time.Second
+)
 
-// load is requests that are ready for the wire. The generator shares the cores
-// with what it measures, so it does little more than write and read.
+// load sends requests that are ready for the wire. It shares the cores with
+// what it measures, so it does little more than write and read.
 type load struct {
-	address     string
-	requests    [][]byte
-	status      int
-	connections int
+	want  int
+	conns []*connection
+}
+
+func newLoad(url string, connections, want int) (*load, error) {
+	scheme, address, _ := strings.Cut(url, "://")
+	dial := new(net.Dialer).DialContext
+	if scheme == "https" {
+		trust, err := sandbox.KeystoneTLS()
+		if err != nil {
+			return nil, err
+		}
+		dial = (&tls.Dialer{Config: trust}).DialContext
+	}
+	l := &load{want: want}
+	for range connections {
+		l.conns = append(l.conns, &connection{
+			dial:   func(ctx context.Context) (net.Conn, error) { return dial(ctx, "tcp", address) },
+			reader: bufio.NewReaderSize(nil, 16<<10),
+		})
+	}
+	return l, nil
+}
+
+func (l *load) close() {
+	for _, c := range l.conns {
+		c.close()
+	}
 }
 
 type outcome struct {
@@ -32,23 +64,24 @@ type outcome struct {
 }
 
 // send fails on the first answer with another status.
-func (l load) send(ctx context.Context) (outcome, error) {
+func (l *load) send(ctx context.Context, requests [][]byte) (outcome, error) {
 	ctx, cancel := context.WithTimeout(ctx, maxTurn)
 	defer cancel()
 	group, ctx := errgroup.WithContext(ctx)
-	latencies := make([]time.Duration, len(l.requests))
+	latencies := make([]time.Duration, len(requests))
 	var taken atomic.Int64
 	start := time.Now()
-	for range l.connections {
+	for _, c := range l.conns {
 		group.Go(func() error {
-			c := connection{address: l.address, reader: bufio.NewReaderSize(nil, 16<<10)}
-			defer c.close()
-			for i := int(taken.Add(1)) - 1; i < len(l.requests) && ctx.Err() == nil; i = int(taken.Add(1)) - 1 {
-				sent := time.Now()
-				if err := c.exchange(ctx, l.requests[i], l.status); err != nil {
+			if c.conn != nil && (time.Since(c.used) > maxIdle || c.conn.SetDeadline(start.Add(maxTurn)) != nil) {
+				c.close()
+			}
+			for i := int(taken.Add(1)) - 1; i < len(requests) && ctx.Err() == nil; i = int(taken.Add(1)) - 1 {
+				c.used = time.Now()
+				if err := c.exchange(ctx, requests[i], l.want); err != nil {
 					return err
 				}
-				latencies[i] = time.Since(sent)
+				latencies[i] = time.Since(c.used)
 			}
 			return ctx.Err()
 		})
@@ -61,9 +94,11 @@ func (l load) send(ctx context.Context) (outcome, error) {
 
 // connection is kept alive for as long as the server allows.
 type connection struct {
-	address string
-	conn    net.Conn
-	reader  *bufio.Reader
+	dial   func(context.Context) (net.Conn, error)
+	conn   net.Conn
+	reader *bufio.Reader
+	// used is when its last request was sent.
+	used time.Time
 }
 
 func (c *connection) close() {
@@ -73,11 +108,13 @@ func (c *connection) close() {
 	}
 }
 
-func (c *connection) exchange(ctx context.Context, request []byte, want int) (err error) {
+func (c *connection) exchange(ctx context.Context, request []byte, want int) error {
 	if c.conn == nil {
-		if c.conn, err = new(net.Dialer).DialContext(ctx, "tcp", c.address); err != nil {
+		conn, err := c.dial(ctx)
+		if err != nil {
 			return err
 		}
+		c.conn = conn
 		if err := c.conn.SetDeadline(time.Now().Add(maxTurn)); err != nil {
 			return err
 		}

@@ -34,9 +34,3 @@ func peakMemory(p *sandbox.Process) (float64, error) {
 	_, err = fmt.Sscan(rest, &kibibytes)
 	return kibibytes * 1024 / 1e6, err
 }
-
-func printPeakMemory(after string, p *sandbox.Process) error {
-	peak, err := peakMemory(p)
-	fmt.Printf("\nThe proxy's peak resident memory %s: %.1f MB.\n", after, peak)
-	return err
-}

@@ -77,11 +77,9 @@ func (b *bench) scale(ctx context.Context) error {
 			return err
 		}
 	}
-	fmt.Printf("\n## By the size of the store\n\n| median ms, one request at a time | %d delegations | %d | ratio |\n| --- | --- | --- | --- |\n", sizes[0], sizes[1])
+	printHeading("median ms, one request at a time", fmt.Sprint(sizes[0], " delegations"), strconv.Itoa(sizes[1]), "ratio")
 	admin := b.keystone.Admin.Token
 	list := sandbox.Request{Method: http.MethodGet, Path: sandbox.AccessTokensPath(fmt.Sprintf("%032x", 1)), Token: admin}
-	brief := *b
-	brief.turn /= 2
 	for _, work := range []struct {
 		name string
 		on   func(filled) contender
@@ -89,19 +87,19 @@ func (b *bench) scale(ctx context.Context) error {
 		{"a fresh token", func(f filled) contender { return f.slow(http.StatusCreated, each(f.mint)) }},
 		{"a token, with `token_reuse`", func(f filled) contender { return f.reusing.slow(http.StatusCreated, each(f.mint)) }},
 		{"a validation", func(f filled) contender {
-			return f.slow(http.StatusOK, each(func() sandbox.Request { return sandbox.Validate(admin, f.token.ID) }))
+			return f.slow(http.StatusOK, always(sandbox.Validate(admin, f.token.ID)))
 		}},
-		{"a user's list of five", func(f filled) contender { return f.slow(http.StatusOK, each(func() sandbox.Request { return list })) }},
+		{"a user's list of five", func(f filled) contender { return f.slow(http.StatusOK, always(list)) }},
 	} {
 		small, large := work.on(stores[0]), work.on(stores[1])
 		small.connections, large.connections = 1, 1
-		records, err := brief.alternate(ctx, small, large)
+		records, err := b.alternate(ctx, b.row/3, small, large)
 		if err != nil {
 			return fmt.Errorf("%s: %w", work.name, err)
 		}
-		fmt.Printf("| %s | %s | %s | %s |\n", work.name, records[0].medians.format("%.2f"), records[1].medians.format("%.2f"),
-			records[1].medians.over(records[0].medians).format("%.2f×"))
+		printRow(work.name, records[0].medians.mean().format(2, ""), records[1].medians.mean().format(2, ""),
+			formatRatio(records[1].medians.over(records[0].medians)))
 	}
-	fmt.Printf("| bytes of Redis memory for each | %d | %d | |\n", stores[0].bytesEach, stores[1].bytesEach)
+	printRow("bytes of Redis memory for each", strconv.Itoa(stores[0].bytesEach), strconv.Itoa(stores[1].bytesEach), "")
 	return nil
 }
