@@ -188,12 +188,12 @@ func TestBadInputIsRefusedWithItsCauseAndChangesNothing(t *testing.T) {
 		route
 		spoil func(sandbox.Request) []badInput
 	}{
-		{route{1, sandbox.CreateConsumer(admin, "new"), 201}, badConsumers},
-		{route{4, consumerRoutes(d.Consumer.Key)[3].WithToken(admin), 200}, badChanges},
-		{route{6, sandbox.RequestToken(d.Consumer, d.User.ProjectID), 201}, badProjects},
-		{route{7, sandbox.Authorize(d.User.Token, pending.Key, "member"), 200}, badRoles},
-		{route{8, sandbox.Exchange(d.Consumer, approved, e.Authorize(d.User, approved)), 201}, badSignatures},
-		{route{14, d.Mint(), 201}, badLogins},
+		{route{"create consumer", sandbox.CreateConsumer(admin, "new"), 201}, badConsumers},
+		{route{"update consumer", consumerRoutes(d.Consumer.Key)[3].WithToken(admin), 200}, badChanges},
+		{route{"request token", sandbox.RequestToken(d.Consumer, d.User.ProjectID), 201}, badProjects},
+		{route{"authorize", sandbox.Authorize(d.User.Token, pending.Key, "member"), 200}, badRoles},
+		{route{"exchange", sandbox.Exchange(d.Consumer, approved, e.Authorize(d.User, approved)), 201}, badSignatures},
+		{route{"mint", d.Mint(), 201}, badLogins},
 	}
 	wantUnchanged := watchState(e)
 
@@ -203,7 +203,7 @@ func TestBadInputIsRefusedWithItsCauseAndChangesNothing(t *testing.T) {
 		}
 	}
 	for _, g := range groups {
-		refuse(fmt.Sprint("route ", g.number), g.spoil(g.Request))
+		refuse(g.name, g.spoil(g.Request))
 	}
 	refuse("authorize", []badInput{{"an unknown project", sandbox.Authorize(d.User.Token, nowhere.Key, "member"), 404, "project"}})
 	refuse("paths", badPaths(admin, d.User.ID))

@@ -22,19 +22,19 @@ func systemToken(e *harness.Env, role string) string {
 	return e.Token(sandbox.Login(user, sandbox.SystemScope)).ID
 }
 
-// permitted tries the routes with a token, and returns the numbers of those that succeed. The rest must be 403.
-func permitted(e *harness.Env, token string, routes []route) []int {
+// permitted tries the routes with a token, and returns the names of those that succeed. The rest must be 403.
+func permitted(e *harness.Env, token string, routes []route) []string {
 	e.T.Helper()
-	var numbers []int
+	var names []string
 	for _, r := range routes {
 		if resp := e.Do(r.WithToken(token)); resp.Status == r.success {
-			numbers = append(numbers, r.number)
+			names = append(names, r.name)
 		} else {
 			harness.Refusal(e.T, resp, http.StatusForbidden)
 		}
 	}
-	slices.Sort(numbers)
-	return numbers
+	slices.Sort(names)
+	return names
 }
 
 // routesOf are the routes of consumers and of access tokens for a delegation.
@@ -43,9 +43,9 @@ func routesOf(e *harness.Env, d harness.Delegation) []route {
 }
 
 var (
-	readingRoutes = []int{2, 3}
-	ownRoutes     = []int{9, 10, 11, 12, 13}
-	allRoutes     = []int{1, 2, 3, 4, 5, 9, 10, 11, 12, 13}
+	readingRoutes = []string{"get consumer", "list consumers"}
+	ownRoutes     = []string{"get grant", "get role", "list grants", "list roles", "revoke"}
+	allRoutes     = []string{"create consumer", "delete consumer", "get consumer", "get grant", "get role", "list consumers", "list grants", "list roles", "revoke", "update consumer"}
 )
 
 func TestByDefaultAdminsManageAllAndSystemReadersReadConsumers(t *testing.T) {
@@ -57,7 +57,7 @@ func TestByDefaultAdminsManageAllAndSystemReadersReadConsumers(t *testing.T) {
 	harness.Check(t, e.Admin.Call(t.Context(), http.MethodPut, "/v3/domains/default/users/"+domainAdmin.ID+"/roles/"+adminRole, "", http.StatusNoContent))
 	for who, c := range map[string]struct {
 		token string
-		want  []int
+		want  []string
 	}{
 		"an admin of any project": {e.User("admin").Token, allRoutes},
 		"an admin of the system":  {e.Admin.SystemToken, allRoutes},
@@ -81,7 +81,7 @@ func TestAdminRolesAndReaderRolesReplaceTheDefaults(t *testing.T) {
 	user, boss := e.User(), e.User(manager.Name)
 	for who, c := range map[string]struct {
 		token string
-		want  []int
+		want  []string
 	}{
 		"a manager":                 {boss.Token, allRoutes},
 		"an auditor of the system":  {systemToken(e, auditor.Name), readingRoutes},
@@ -130,7 +130,7 @@ func TestUserConsumersLetsUsersManageOnlyTheirOwn(t *testing.T) {
 
 	neighbours, owners := e.Token(e.Delegate(own, neighbour).Mint()).ID, e.Token(e.Delegate(own, owner).Mint()).ID
 	harness.Equal(t, "the owner's OAuth token", permitted(e, owners, consumerRoutes(own.Key)), nil)
-	harness.Equal(t, "the owner", permitted(e, owner.Token, consumerRoutes(own.Key)), []int{1, 2, 3, 4, 5})
+	harness.Equal(t, "the owner", permitted(e, owner.Token, consumerRoutes(own.Key)), []string{"create consumer", "delete consumer", "get consumer", "list consumers", "update consumer"})
 	wantDead(e, neighbours)
 }
 

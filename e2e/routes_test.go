@@ -16,8 +16,7 @@ import (
 
 // route is a request that succeeds for the right caller.
 type route struct {
-	// number is the route's in docs/api.md.
-	number int
+	name string
 	sandbox.Request
 	success int
 }
@@ -25,18 +24,18 @@ type route struct {
 func (r route) run(t *testing.T, e *harness.Env, test func(*testing.T, *harness.Env)) {
 	t.Helper()
 	path := regexp.MustCompile(`[0-9a-f]{32}`).ReplaceAllString(r.Path, "ID")
-	t.Run(fmt.Sprintf("%d %s %s", r.number, r.Method, path), func(t *testing.T) { test(t, e.For(t)) })
+	t.Run(fmt.Sprintf("%s: %s %s", r.name, r.Method, path), func(t *testing.T) { test(t, e.For(t)) })
 }
 
 // consumerRoutes are the routes of consumers, without a token, in an order in which all succeed.
 func consumerRoutes(consumerKey string) []route {
 	one := sandbox.ConsumersPath + "/" + consumerKey
 	return []route{
-		{1, sandbox.CreateConsumer("", "another"), http.StatusCreated},
-		{2, sandbox.Get("", sandbox.ConsumersPath), http.StatusOK},
-		{3, sandbox.Get("", one), http.StatusOK},
-		{4, call(http.MethodPatch, one, "", `{"consumer":{"description":"changed"}}`), http.StatusOK},
-		{5, sandbox.DeleteConsumer("", consumerKey), http.StatusNoContent},
+		{"create consumer", sandbox.CreateConsumer("", "another"), http.StatusCreated},
+		{"list consumers", sandbox.Get("", sandbox.ConsumersPath), http.StatusOK},
+		{"get consumer", sandbox.Get("", one), http.StatusOK},
+		{"update consumer", call(http.MethodPatch, one, "", `{"consumer":{"description":"changed"}}`), http.StatusOK},
+		{"delete consumer", sandbox.DeleteConsumer("", consumerKey), http.StatusNoContent},
 	}
 }
 
@@ -52,11 +51,11 @@ func accessTokenRoutes(e *harness.Env, accessKey string, collections ...string) 
 	for _, collection := range collections {
 		one := collection + "/" + accessKey
 		routes = append(routes,
-			route{9, sandbox.Get("", collection), http.StatusOK},
-			route{10, sandbox.Get("", one), http.StatusOK},
-			route{12, sandbox.Get("", one+"/roles"), http.StatusOK},
-			route{13, sandbox.Get("", one+"/roles/"+member), http.StatusOK},
-			route{11, call(http.MethodDelete, one, "", ""), http.StatusNoContent},
+			route{"list grants", sandbox.Get("", collection), http.StatusOK},
+			route{"get grant", sandbox.Get("", one), http.StatusOK},
+			route{"list roles", sandbox.Get("", one+"/roles"), http.StatusOK},
+			route{"get role", sandbox.Get("", one+"/roles/"+member), http.StatusOK},
+			route{"revoke", call(http.MethodDelete, one, "", ""), http.StatusNoContent},
 		)
 	}
 	return routes
@@ -68,7 +67,7 @@ func authorizeRoutes(requestKey string) []route {
 	for _, method := range []string{http.MethodPut, http.MethodPost} {
 		r := sandbox.Authorize("", requestKey, "member").WithMethod(method)
 		doubled := r.WithPath(strings.Replace(r.Path, "/v3/", "/v3//", 1))
-		routes = append(routes, route{7, r, http.StatusOK}, route{7, doubled, http.StatusOK})
+		routes = append(routes, route{"authorize", r, http.StatusOK}, route{"authorize", doubled, http.StatusOK})
 	}
 	return routes
 }
@@ -157,7 +156,7 @@ func TestAStrangerIsRefusedOnEveryRouteAndChangesNothing(t *testing.T) {
 			for _, token := range []string{"", "not-a-token", loggedOut} {
 				e.Refused(r.WithToken(token), http.StatusUnauthorized)
 			}
-			if r.number == 7 { // Any user may try, and this one has no role on the project.
+			if r.name == "authorize" { // Any user may try, and this one has no role on the project.
 				e.Refused(r.WithToken(stranger.Token), http.StatusUnauthorized)
 			} else {
 				e.Refused(r.WithToken(stranger.Token), http.StatusForbidden)
@@ -166,7 +165,7 @@ func TestAStrangerIsRefusedOnEveryRouteAndChangesNothing(t *testing.T) {
 	}
 	for _, r := range accessTokenRoutes(e, d.Access.Key, accessTokenPaths(stranger.ID)...) {
 		r.run(t, e, func(t *testing.T, e *harness.Env) {
-			if r.number == 9 {
+			if r.name == "list grants" {
 				harness.Equal(t, "listed", listedIDs(t, e.Expect(r.WithToken(stranger.Token), r.success), "access_tokens"), nil)
 				return
 			}

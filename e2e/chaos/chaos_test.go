@@ -36,6 +36,9 @@ const (
 	// tokens end soon enough for the run to see their trusts deleted.
 	keystoneTimeout = 2 * time.Second
 	requestTokenTTL = 10 * time.Second
+	// Some consumers' access tokens last for shortLife, and their trusts wait for a sweep.
+	shortLife   = 3 * time.Second
+	expirySweep = 5 * time.Second
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }
@@ -56,7 +59,7 @@ func TestNoFaultAcceptsAReplayRevivesOrLosesADelegationOrStrandsATrust(t *testin
 	r := startRun(t)
 	all := make([]*user, users)
 	for i := range all {
-		all[i] = &user{run: r, User: r.User(), dice: rand.New(rand.NewPCG(*seed, uint64(i)+1))}
+		all[i] = &user{run: r, User: r.User(), dice: rand.New(rand.NewPCG(*seed, uint64(i)+1)), endsAllGrants: i%3 == 0}
 	}
 
 	start := time.Now()
@@ -84,7 +87,7 @@ func startRun(t *testing.T) *run {
 	e := harness.NewOn(t, harness.Sibling(t, sandbox.KeystoneOptions{}), func(c *config.Config) {
 		c.PublicURLs = []string{publicURL}
 		c.Keystone.Timeout, c.Redis.Timeout = keystoneTimeout, config.Default().Redis.Timeout
-		c.OAuth.RequestTokenTTL = requestTokenTTL
+		c.OAuth.RequestTokenTTL, c.OAuth.ExpirySweep = requestTokenTTL, expirySweep
 	})
 	// With "everysec", Redis itself may lose what it has acknowledged.
 	e.Redis.Args = append(e.Redis.Args, "--appendfsync", "always")

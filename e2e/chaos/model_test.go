@@ -28,7 +28,8 @@ func (l *life) doubt() { *l = max(*l, doubtful) }
 type (
 	consumer struct {
 		sandbox.Credentials
-		life life
+		shortLived bool
+		life       life
 	}
 	requestToken struct {
 		sandbox.Credentials
@@ -43,7 +44,9 @@ type (
 	delegation struct {
 		sandbox.Credentials
 		consumer *consumer
-		life     life
+		// exchanged is not earlier than the start of its lifetime.
+		exchanged time.Time
+		life      life
 	}
 	token struct {
 		id         string

@@ -23,7 +23,9 @@ import (
 // and Keystone itself refuses the tokens of the dead.
 func (r *run) settle(all []*user) {
 	start, states := time.Now(), map[life]int{}
+	time.Sleep(shortLife)
 	for _, u := range all {
+		u.noteExpiries()
 		newest := u.newestTokens()
 		for _, d := range u.delegations {
 			harness.Eventually(r.T, "a mint is answered", func() bool { return u.minted(d, u.ask(d.mint())) })

@@ -18,6 +18,8 @@ type user struct {
 	*run
 	sandbox.User
 	dice *rand.Rand
+	// endsAllGrants is false for most, so that some delegations live through the whole run.
+	endsAllGrants bool
 
 	consumers   []*consumer
 	requests    []*requestToken
@@ -32,6 +34,7 @@ type user struct {
 }
 
 func (u *user) step() {
+	u.noteExpiries()
 	steps := []struct {
 		weight int
 		take   func()
@@ -39,6 +42,7 @@ func (u *user) step() {
 		{24, u.advance}, {16, u.mintSome}, {16, u.validateSome}, {8, u.replay}, {4, u.mintAtBothReplicas},
 		{4, u.revoke}, {2, u.revokeDuringMint}, {2, u.revokeToken}, {1, u.deleteConsumer},
 		{2, u.resendMint}, {2, u.exchangeAgain}, {3, func() { u.list() }}, {3, u.logIn},
+		{2, u.disableForAWhile}, {2, u.rotateSecret}, {1, u.endConsumerGrants}, {1, u.endOwnGrants}, {1, u.giveUp},
 	}
 	total := 0
 	for _, s := range steps {
@@ -120,7 +124,11 @@ func (u *user) createConsumer() {
 	if resp != nil && u.judge("create a consumer", resp, live, 201) {
 		var body struct{ Consumer sandbox.Credentials }
 		u.check(resp.Decode(&body))
-		u.consumers = append(u.consumers, &consumer{Credentials: body.Consumer})
+		c := &consumer{Credentials: body.Consumer}
+		if len(u.consumers)%4 == 2 {
+			u.shortenLife(c)
+		}
+		u.consumers = append(u.consumers, c)
 	}
 }
 
@@ -169,7 +177,11 @@ func (u *user) exchange(t *requestToken) {
 	if u.judge("exchange", resp, t.state(), 201, 401) {
 		credentials, err := resp.OAuthToken()
 		u.check(err)
-		u.delegations = append(u.delegations, &delegation{Credentials: credentials, consumer: t.consumer})
+		d := &delegation{Credentials: credentials, consumer: t.consumer, exchanged: time.Now()}
+		if d.consumer.shortLived {
+			d.life.doubt()
+		}
+		u.delegations = append(u.delegations, d)
 	}
 	t.life = dead
 }

@@ -6,7 +6,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -22,9 +21,9 @@ func TestTheProxyDiffersFromTheBuiltInOnlyAsListed(t *testing.T) {
 	k := harness.Sibling(t, sandbox.KeystoneOptions{BuiltinOAuth: true, Workers: 1, Env: []string{"OS_CORS__ALLOWED_ORIGIN=" + allowedOrigin}})
 	builtin, proxy := runScript(harness.On(t, k)), runScript(harness.NewOn(t, k))
 	t.Logf("compared %d answers", len(builtin.answers))
-	for route := 1; route <= 14; route++ {
-		if status := proxy.answers[strconv.Itoa(route)]["status"]; !strings.HasPrefix(status, "2") {
-			t.Errorf("the script has no success on route %d: the status is %q", route, status)
+	for _, route := range routeNames {
+		if status := proxy.answers[route]["status"]; !strings.HasPrefix(status, "2") {
+			t.Errorf("the script has no success on %q: the status is %q", route, status)
 		}
 	}
 

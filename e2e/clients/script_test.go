@@ -15,10 +15,15 @@ import (
 
 const unknownID = "0123456789abcdef0123456789abcdef"
 
+var routeNames = []string{
+	"create consumer", "list consumers", "get consumer", "update consumer", "delete consumer", "request token", "authorize",
+	"exchange", "list grants", "get grant", "revoke", "list roles", "get role", "mint",
+}
+
 var unknown = sandbox.Credentials{Key: unknownID, Secret: unknownID}
 
-// script is what both servers are asked. A step's name starts with the number of
-// its route in docs/api.md, or with "use" for what is done with the token.
+// script is what both servers are asked. A step's name starts with one of
+// routeNames, or with "use" for what is done with the token.
 type script struct {
 	*transcript
 	alice, stranger           sandbox.User
@@ -64,35 +69,35 @@ func (s *script) create(step, body string) sandbox.Credentials {
 }
 
 func (s *script) createConsumers() {
-	s.consumer = s.create("1", `{"consumer":{"description":"café","contact":{"b-c":[1,null]}}}`)
-	s.rival = s.create("1 with no attribute", `{"consumer":{}}`)
-	s.create("1 with a null description", `{"consumer":{"description":null}}`)
-	s.create("1 with id and secret", `{"consumer":{"id":"mine","secret":"mine"}}`)
-	s.create("1 with - and : in names", `{"consumer":{"a-b":1,"c:d":2}}`)
-	s.create("1 without consumer", `{}`)
-	s.create("1 without a body", ``)
-	s.create("1 with a number for description", `{"consumer":{"description":1}}`)
-	s.create("1 with broken JSON", `{"consumer":`)
-	s.create("1 with a list", `[]`)
-	s.create("1 with too large a body", `{"consumer":{"description":"`+strings.Repeat("x", maxBody)+`"}}`)
+	s.consumer = s.create("create consumer", `{"consumer":{"description":"café","contact":{"b-c":[1,null]}}}`)
+	s.rival = s.create("create consumer with no attribute", `{"consumer":{}}`)
+	s.create("create consumer with a null description", `{"consumer":{"description":null}}`)
+	s.create("create consumer with id and secret", `{"consumer":{"id":"mine","secret":"mine"}}`)
+	s.create("create consumer with - and : in names", `{"consumer":{"a-b":1,"c:d":2}}`)
+	s.create("create consumer without consumer", `{}`)
+	s.create("create consumer without a body", ``)
+	s.create("create consumer with a number for description", `{"consumer":{"description":1}}`)
+	s.create("create consumer with broken JSON", `{"consumer":`)
+	s.create("create consumer with a list", `[]`)
+	s.create("create consumer with too large a body", `{"consumer":{"description":"`+strings.Repeat("x", maxBody)+`"}}`)
 	r := sandbox.CreateConsumer(s.Admin.Token, "")
-	s.step("1 as text", r.WithHeader("Content-Type", "text/plain"))
-	s.asOthers("1", r)
+	s.step("create consumer as text", r.WithHeader("Content-Type", "text/plain"))
+	s.asOthers("create consumer", r)
 }
 
 func (s *script) consumerPath() string { return sandbox.ConsumersPath + "/" + s.consumer.Key }
 
 func (s *script) readConsumers() {
 	list := sandbox.Get(s.Admin.Token, sandbox.ConsumersPath)
-	s.record("2", s.onlyOurConsumer(s.Do(list)))
-	s.record("2 with a query", s.onlyOurConsumer(s.Do(withSuffix(list, "/?a=b"))))
-	s.step("2 by HEAD", list.WithMethod(http.MethodHead))
-	s.asOthers("2", list)
+	s.record("list consumers", s.onlyOurConsumer(s.Do(list)))
+	s.record("list consumers with a query", s.onlyOurConsumer(s.Do(withSuffix(list, "/?a=b"))))
+	s.step("list consumers by HEAD", list.WithMethod(http.MethodHead))
+	s.asOthers("list consumers", list)
 
-	s.read("3", sandbox.Get(s.Admin.Token, s.consumerPath()))
-	s.step("3 as the system", sandbox.Get(s.Admin.SystemToken, s.consumerPath()))
-	s.read("3 of no consumer", sandbox.Get(s.Admin.Token, sandbox.ConsumersPath+"/"+unknownID))
-	s.asOthers("3", sandbox.Get("", s.consumerPath()))
+	s.read("get consumer", sandbox.Get(s.Admin.Token, s.consumerPath()))
+	s.step("get consumer as the system", sandbox.Get(s.Admin.SystemToken, s.consumerPath()))
+	s.read("get consumer of no consumer", sandbox.Get(s.Admin.Token, sandbox.ConsumersPath+"/"+unknownID))
+	s.asOthers("get consumer", sandbox.Get("", s.consumerPath()))
 }
 
 // onlyOurConsumer drops the consumers of other tests from a list.
@@ -109,16 +114,16 @@ func (s *script) onlyOurConsumer(resp *sandbox.Response) *sandbox.Response {
 
 func (s *script) updateConsumer() {
 	r := call(http.MethodPatch, s.Admin.Token, s.consumerPath(), `{"consumer":{"description":"new"}}`)
-	s.step("4 to null", r.WithBody(`{"consumer":{"description":null}}`))
-	s.step("4", r)
-	s.step("3 after 4", sandbox.Get(s.Admin.Token, s.consumerPath()))
-	s.step("4 of nothing", r.WithBody(`{"consumer":{}}`))
-	s.step("4 of the secret", r.WithBody(`{"consumer":{"secret":"mine"}}`))
-	s.step("4 of the id", r.WithBody(`{"consumer":{"id":"mine"}}`))
-	s.step("4 of another attribute", r.WithBody(`{"consumer":{"contact":"me"}}`))
-	s.asOthers("4", r)
+	s.step("update consumer to null", r.WithBody(`{"consumer":{"description":null}}`))
+	s.step("update consumer", r)
+	s.step("get consumer after update consumer", sandbox.Get(s.Admin.Token, s.consumerPath()))
+	s.step("update consumer of nothing", r.WithBody(`{"consumer":{}}`))
+	s.step("update consumer of the secret", r.WithBody(`{"consumer":{"secret":"mine"}}`))
+	s.step("update consumer of the id", r.WithBody(`{"consumer":{"id":"mine"}}`))
+	s.step("update consumer of another attribute", r.WithBody(`{"consumer":{"contact":"me"}}`))
+	s.asOthers("update consumer", r)
 	r.Path = sandbox.ConsumersPath + "/" + unknownID
-	s.step("4 of no consumer", r)
+	s.step("update consumer of no consumer", r)
 }
 
 // signedWrongly tries the faults that the three signed routes have in common.
@@ -138,107 +143,107 @@ func (s *script) signedWrongly(route string, sign func() sandbox.Request) {
 func (s *script) requestTokens() {
 	sign := func() sandbox.Request { return sandbox.RequestToken(s.consumer, s.alice.ProjectID) }
 	first := sign()
-	s.request = harness.Must(s.step("6", first).OAuthToken())(s.T)
-	s.step("6 replayed", first)
+	s.request = harness.Must(s.step("request token", first).OAuthToken())(s.T)
+	s.step("request token replayed", first)
 	for _, method := range []string{"HMAC-SHA256", "PLAINTEXT"} {
-		s.step("6 with "+method, sign().With("oauth_signature_method", method))
+		s.step("request token with "+method, sign().With("oauth_signature_method", method))
 	}
-	s.step("6 with a callback URL", sign().With("oauth_callback", "https://app.example/back?a=b"))
-	s.step("6 with no project", sign().WithHeader("Requested-Project-Id", ""))
-	s.step("6 for an unknown project", sign().WithHeader("Requested-Project-Id", unknownID))
-	s.signedWrongly("6", sign)
+	s.step("request token with a callback URL", sign().With("oauth_callback", "https://app.example/back?a=b"))
+	s.step("request token with no project", sign().WithHeader("Requested-Project-Id", ""))
+	s.step("request token for an unknown project", sign().WithHeader("Requested-Project-Id", unknownID))
+	s.signedWrongly("request token", sign)
 
-	s.step("6 leniently, in the query", placed(sign(), sandbox.InQuery))
-	s.step("6 leniently, in a form", placed(sign(), sandbox.InForm))
-	s.step("6 leniently, with a query", withSuffix(sign(), "?a=b"))
-	s.step("6 leniently, with a trailing slash", withSuffix(sign(), "/"))
-	s.step("6 leniently, with no callback", sign().With("oauth_callback"))
-	s.step("6 leniently, with version 1.0a", sign().With("oauth_version", "1.0a"))
-	s.step("6 leniently, with a nonce that is not hex", sign().With("oauth_nonce", "Zz+/="))
+	s.step("request token leniently, in the query", placed(sign(), sandbox.InQuery))
+	s.step("request token leniently, in a form", placed(sign(), sandbox.InForm))
+	s.step("request token leniently, with a query", withSuffix(sign(), "?a=b"))
+	s.step("request token leniently, with a trailing slash", withSuffix(sign(), "/"))
+	s.step("request token leniently, with no callback", sign().With("oauth_callback"))
+	s.step("request token leniently, with version 1.0a", sign().With("oauth_version", "1.0a"))
+	s.step("request token leniently, with a nonce that is not hex", sign().With("oauth_nonce", "Zz+/="))
 }
 
 func (s *script) authorize() {
 	r := sandbox.Authorize(s.alice.Token, s.request.Key, "member")
-	s.step("8 before 7", sandbox.Exchange(s.consumer, s.request, "ABCDEFGH"))
-	s.asOthers("7", r)
-	s.step("7 of no request token", sandbox.Authorize(s.alice.Token, unknownID, "member"))
+	s.step("exchange before authorize", sandbox.Exchange(s.consumer, s.request, "ABCDEFGH"))
+	s.asOthers("authorize", r)
+	s.step("authorize of no request token", sandbox.Authorize(s.alice.Token, unknownID, "member"))
 	for what, roles := range map[string]string{
 		"an unknown role name": `[{"name":"no-such-role"}]`, "an unknown role id": `[{"id":"` + unknownID + `"}]`,
 		"a role that the user lacks": `[{"name":"admin"}]`, "an empty role": `[{}]`, "a string for a role": `["member"]`,
 		"a number for a name": `[{"name":1}]`, "an object for roles": `{}`,
 	} {
-		s.step("7 with "+what, r.WithBody(`{"roles":`+roles+`}`))
+		s.step("authorize with "+what, r.WithBody(`{"roles":`+roles+`}`))
 	}
 	fresh := func(roles string) sandbox.Request {
 		request := s.RequestToken(s.consumer, s.alice.ProjectID)
 		return sandbox.Authorize(s.alice.Token, request.Key).WithBody(`{"roles":` + roles + `}`)
 	}
-	s.step("7 with no roles", fresh(`[]`))
-	s.step("7 with an implied role", fresh(`[{"name":"reader"}]`))
-	s.step("7 leniently, with id and name in one role", fresh(`[{"id":"`+s.memberID+`","name":"member"}]`))
-	s.step("7 leniently, by POST", fresh(`[{"name":"member"}]`).WithMethod(http.MethodPost))
+	s.step("authorize with no roles", fresh(`[]`))
+	s.step("authorize with an implied role", fresh(`[{"name":"reader"}]`))
+	s.step("authorize leniently, with id and name in one role", fresh(`[{"id":"`+s.memberID+`","name":"member"}]`))
+	s.step("authorize leniently, by POST", fresh(`[{"name":"member"}]`).WithMethod(http.MethodPost))
 	twice := fresh(`[{"id":"` + s.memberID + `"},{"name":"member"}]`)
-	s.step("7 with one role by id and by name", twice)
-	s.step("7 a second time", twice)
+	s.step("authorize with one role by id and by name", twice)
+	s.step("authorize a second time", twice)
 
 	var answer struct {
 		Token struct {
 			Verifier string `json:"oauth_verifier"`
 		}
 	}
-	harness.Check(s.T, s.step("7", r).Decode(&answer))
+	harness.Check(s.T, s.step("authorize", r).Decode(&answer))
 	s.verifier = answer.Token.Verifier
 }
 
 func (s *script) exchange() {
 	sign := func() sandbox.Request { return sandbox.Exchange(s.consumer, s.request, s.verifier) }
-	s.signedWrongly("8", sign)
-	s.step("8 with no verifier", sign().With("oauth_verifier"))
-	s.step("8 with a wrong verifier", sign().With("oauth_verifier", "ABCDEFGH"))
-	s.step("8 of no request token", sandbox.Exchange(s.consumer, unknown, s.verifier))
-	s.access = harness.Must(s.step("8", sign()).OAuthToken())(s.T)
+	s.signedWrongly("exchange", sign)
+	s.step("exchange with no verifier", sign().With("oauth_verifier"))
+	s.step("exchange with a wrong verifier", sign().With("oauth_verifier", "ABCDEFGH"))
+	s.step("exchange of no request token", sandbox.Exchange(s.consumer, unknown, s.verifier))
+	s.access = harness.Must(s.step("exchange", sign()).OAuthToken())(s.T)
 	s.name("access token", s.access.Key)
-	s.step("8 a second time", sign())
+	s.step("exchange a second time", sign())
 
 	request := s.RequestToken(s.consumer, s.stranger.ProjectID)
-	s.step("8 by another consumer", sandbox.Exchange(s.rival, request, s.Authorize(s.stranger, request)))
+	s.step("exchange by another consumer", sandbox.Exchange(s.rival, request, s.Authorize(s.stranger, request)))
 }
 
 func (s *script) readAccessTokens() {
 	list := sandbox.AccessTokensPath(s.alice.ID)
 	one := list + "/" + s.access.Key
-	for route, path := range map[string]string{"9": list, "10": one, "12": one + "/roles", "13": one + "/roles/" + s.memberID} {
+	for route, path := range map[string]string{"list grants": list, "get grant": one, "list roles": one + "/roles", "get role": one + "/roles/" + s.memberID} {
 		s.read(route, sandbox.Get(s.Admin.Token, path))
 		s.step(route+" by its user", sandbox.Get(s.alice.Token, path))
 		s.asOthers(route, sandbox.Get("", path))
 		s.step(route+" under another user", sandbox.Get(s.Admin.Token, strings.Replace(path, s.alice.ID, unknownID, 1)))
-		if route != "9" {
+		if route != "list grants" {
 			s.step(route+" of no access token", sandbox.Get(s.Admin.Token, strings.Replace(path, s.access.Key, unknownID, 1)))
 		}
 	}
-	s.step("13 of another role", sandbox.Get(s.Admin.Token, one+"/roles/"+unknownID))
-	s.step("9 leniently, as the reference spells it", sandbox.Get(s.Admin.Token, "/v3/OS-OAUTH1/users/"+s.alice.ID+"/access_tokens"))
+	s.step("get role of another role", sandbox.Get(s.Admin.Token, one+"/roles/"+unknownID))
+	s.step("list grants leniently, as the reference spells it", sandbox.Get(s.Admin.Token, "/v3/OS-OAUTH1/users/"+s.alice.ID+"/access_tokens"))
 }
 
 func (s *script) mint() {
 	sign := func() sandbox.Request { return sandbox.Mint(s.consumer, s.access) }
 	first := sign()
-	s.token = s.step("14", first).Header.Get("X-Subject-Token")
-	s.step("14 replayed", first)
-	s.step("14 with nocatalog appended", signedFor(withSuffix(sign(), "?nocatalog"), s.Client.URL+sandbox.TokensPath))
-	s.step("14 leniently, with nocatalog signed", withSuffix(sign(), "?nocatalog"))
-	s.signedWrongly("14", sign)
-	s.step("14 of no access token", sandbox.Mint(s.consumer, unknown))
-	s.step("14 by another consumer", sandbox.Mint(s.rival, s.access))
-	s.step("14 with a wrong body hash", sign().With("oauth_body_hash", "2jmj7l5rSw0yVb/vlWAYkK/YBwk="))
-	s.step("14 as text", sign().WithHeader("Content-Type", "text/plain"))
+	s.token = s.step("mint", first).Header.Get("X-Subject-Token")
+	s.step("mint replayed", first)
+	s.step("mint with nocatalog appended", signedFor(withSuffix(sign(), "?nocatalog"), s.Client.URL+sandbox.TokensPath))
+	s.step("mint leniently, with nocatalog signed", withSuffix(sign(), "?nocatalog"))
+	s.signedWrongly("mint", sign)
+	s.step("mint of no access token", sandbox.Mint(s.consumer, unknown))
+	s.step("mint by another consumer", sandbox.Mint(s.rival, s.access))
+	s.step("mint with a wrong body hash", sign().With("oauth_body_hash", "2jmj7l5rSw0yVb/vlWAYkK/YBwk="))
+	s.step("mint as text", sign().WithHeader("Content-Type", "text/plain"))
 	for what, auth := range map[string]string{
 		"a scope":          `"identity":{"methods":["oauth1"],"oauth1":{}},"scope":` + sandbox.ProjectScope(s.stranger.ProjectID),
 		"no oauth1 member": `"identity":{"methods":["oauth1"]}`,
 		"methods a string": `"identity":{"methods":"oauth1","oauth1":{}}`,
 		"a second method":  `"identity":{"methods":["oauth1","token"],"oauth1":{},"token":{"id":"` + s.alice.Token + `"}}`,
 	} {
-		s.step("14 with "+what, sign().WithBody(`{"auth":{`+auth+`}}`))
+		s.step("mint with "+what, sign().WithBody(`{"auth":{`+auth+`}}`))
 	}
 }
 
@@ -277,19 +282,19 @@ func (s *script) useToken() {
 
 func (s *script) oddRequests() {
 	const requestToken = "/v3/OS-OAUTH1/request_token"
-	s.step("3 by PUT", call(http.MethodPut, s.Admin.Token, s.consumerPath(), `{}`))
-	s.step("6 by GET", sandbox.Get(s.Admin.Token, requestToken))
-	s.step("9 by DELETE", call(http.MethodDelete, s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID), ""))
-	s.step("3 by OPTIONS", call(http.MethodOptions, "", s.consumerPath(), ""))
-	s.step("3 with a longer path", sandbox.Get(s.Admin.Token, s.consumerPath()+"/more"))
-	s.step("3 from another origin", sandbox.Get(s.Admin.Token, sandbox.ConsumersPath+"/"+s.rival.Key).WithHeader("Origin", allowedOrigin))
+	s.step("get consumer by PUT", call(http.MethodPut, s.Admin.Token, s.consumerPath(), `{}`))
+	s.step("request token by GET", sandbox.Get(s.Admin.Token, requestToken))
+	s.step("list grants by DELETE", call(http.MethodDelete, s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID), ""))
+	s.step("get consumer by OPTIONS", call(http.MethodOptions, "", s.consumerPath(), ""))
+	s.step("get consumer with a longer path", sandbox.Get(s.Admin.Token, s.consumerPath()+"/more"))
+	s.step("get consumer from another origin", sandbox.Get(s.Admin.Token, sandbox.ConsumersPath+"/"+s.rival.Key).WithHeader("Origin", allowedOrigin))
 }
 
 // ended checks that the access token and its Keystone token are dead, and the user's own token is not.
 func (s *script) ended(route string) {
-	s.step("14 after "+route, sandbox.Mint(s.consumer, s.access))
-	s.step("10 after "+route, sandbox.Get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)+"/"+s.access.Key))
-	s.step("9 after "+route, sandbox.Get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)))
+	s.step("mint after "+route, sandbox.Mint(s.consumer, s.access))
+	s.step("get grant after "+route, sandbox.Get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)+"/"+s.access.Key))
+	s.step("list grants after "+route, sandbox.Get(s.Admin.Token, sandbox.AccessTokensPath(s.alice.ID)))
 	s.step("use: validated after "+route, sandbox.Validate(s.Admin.Token, s.token))
 	s.step("use: reads its user after "+route, sandbox.Get(s.token, "/v3/users/"+s.alice.ID))
 	s.Expect(sandbox.Get(s.alice.Token, "/v3/users/"+s.alice.ID), http.StatusOK)
@@ -297,20 +302,20 @@ func (s *script) ended(route string) {
 
 func (s *script) revoke() {
 	r := sandbox.RevokeAccessToken(s.Admin.Token, s.alice.ID, s.access.Key)
-	s.asOthers("11", r)
-	s.step("11", r)
-	s.step("11 a second time", r)
-	s.ended("11")
+	s.asOthers("revoke", r)
+	s.step("revoke", r)
+	s.step("revoke a second time", r)
+	s.ended("revoke")
 }
 
 func (s *script) deleteConsumer() {
 	s.access = s.Delegate(s.consumer, s.alice).Access
 	s.token = s.Token(sandbox.Mint(s.consumer, s.access)).ID
 	r := sandbox.DeleteConsumer(s.Admin.Token, s.consumer.Key)
-	s.asOthers("5", r)
-	s.step("5", r)
-	s.step("5 a second time", r)
-	s.ended("5")
+	s.asOthers("delete consumer", r)
+	s.step("delete consumer", r)
+	s.step("delete consumer a second time", r)
+	s.ended("delete consumer")
 }
 
 func (s *script) changeUser() {
@@ -318,7 +323,7 @@ func (s *script) changeUser() {
 	d := s.Delegate(s.rival, s.user("carol", "member", role), "member", role)
 	token := s.Token(d.Mint()).ID
 	harness.Check(s.T, s.Admin.Revoke(s.T.Context(), d.User.ID, d.User.ProjectID, role))
-	s.step("14 with one role lost", d.Mint())
+	s.step("mint with one role lost", d.Mint())
 	s.step("use: validated with one role lost", sandbox.Validate(s.Admin.Token, token))
 
 	d = s.Delegate(s.rival, s.stranger)
@@ -327,8 +332,8 @@ func (s *script) changeUser() {
 		harness.Check(s.T, s.Admin.Call(s.T.Context(), http.MethodPatch, "/v3/users/"+d.User.ID, `{"user":`+user+`}`, http.StatusOK))
 	}
 	change(`{"options":{"multi_factor_auth_enabled":true,"multi_factor_auth_rules":[["password","totp"]]}}`)
-	s.step("14 under multi-factor rules", d.Mint())
+	s.step("mint under multi-factor rules", d.Mint())
 	change(`{"enabled":false,"options":{"multi_factor_auth_enabled":false}}`)
-	s.step("14 of a disabled user", d.Mint())
+	s.step("mint of a disabled user", d.Mint())
 	s.step("use: validated for a disabled user", sandbox.Validate(s.Admin.Token, token))
 }
