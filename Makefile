@@ -29,7 +29,7 @@ SCRIPTS = .ci/run $(call sources,-name '*.sh')
 build: ## Build bin/oauth-proxy
 	go build -trimpath -o bin/oauth-proxy ./cmd/oauth-proxy
 
-demo: cloud-command ## Walk the five steps on a local cloud, then stop it
+demo: cloud-command ## Make, use and revoke a grant on a local cloud, then stop it
 	@$(INSTALL) cloud
 	@.sandbox/cloud demo
 
