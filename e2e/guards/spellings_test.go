@@ -155,6 +155,8 @@ func oddPaths(first, rest string) []string {
 		"/v3/v3/../" + first + "/" + rest,
 		"/x/v3/y/../../../v3/" + first + "/" + rest,
 		"/v3/x/%2e%2e/" + first + "/" + rest,
+		"/v3/./" + first + "%2F%2E%2E/../" + rest,
+		"/v3/" + first + "/" + rest + "%2F%2E%2E/..",
 		"/v3/x//../" + first + "/" + rest,
 		"/v3/x%2f..%2f" + first + "/" + rest,
 		fmt.Sprintf("/v3/%%25%x%s/%s", first[0], first[1:], rest),

@@ -11,7 +11,8 @@ import (
 type hop struct{ from, scheme, host, prefix string }
 
 // xForwardedHops reads X-Forwarded-*, the nearest proxy first. Only X-Forwarded-For
-// has a value for each proxy. Of the others, the first value counts for all.
+// has a value for each proxy. Of each other header only the first value is used,
+// as if the nearest proxy had set it.
 func xForwardedHops(h http.Header) (hops []hop) {
 	first := func(name string) string {
 		value, _, _ := strings.Cut(h.Get(name), ",")

@@ -34,18 +34,22 @@ func readPath(u *url.URL, prefixes []string) (Path, error) {
 	// RawPath is set whenever the client's spelling is not Go's own. EscapedPath
 	// alone would turn %2F into a slash in a path that also has, say, a bare "|".
 	sent := cmp.Or(u.RawPath, u.EscapedPath())
-	// The first reading is that of uWSGI, to which only a literal ".." means the parent.
+	// With dots there are three readings. To uWSGI only a literal ".." means the parent, to
+	// Apache an escaped one does too, and some servers resolve nothing.
 	readings := []string{u.Path}
-	hasDots := hasDotSegment(u.Path)
+	hasDots, hasReserved := hasDotSegment(u.Path), strings.ContainsAny(u.Path, `%#?;\`)
 	if hasDots {
 		readings = []string{decodeLeniently(resolveDots(sent)), decodeLeniently(resolveDots(decodeDots(sent))), u.Path}
 	}
 	t := classify(readings[0])
 	t.sent, t.Forward = sent, withoutPrefix(sent, prefixes)
 	switch {
-	case !sendable(u, sent), hasDots && leavesRoot(t.Forward), t.Class != Ordinary && hidesInName(t, readings[0]):
+	case !sendable(u, sent), hasDots && (mixesParentAndEscapes(sent) || leavesRoot(t.Forward)), t.Class != Ordinary && hidesInName(t, readings[0]):
 		return t, errAmbiguousPath
-	case !hasDots && !strings.ContainsAny(u.Path, `%#?;\`):
+	case (t.Class == Tokens || t.Class == Assertion) && hasReserved:
+		// These two may skip the check of the caller, so no server may read them as another route.
+		return t, errAmbiguousPath
+	case !hasDots && !hasReserved:
 		return t, nil
 	}
 	var err error
@@ -65,6 +69,12 @@ func sendable(u *url.URL, sent string) bool {
 // The proxy must not act on such a path itself.
 func hidesInName(t Path, decoded string) bool {
 	return hasDotSegment(decoded) || strings.Contains(t.Mount+"/", "/v3/") && strings.Contains(strings.ToUpper(t.sent), "%2F")
+}
+
+// mixesParentAndEscapes reports whether a path has both a literal ".." and an escape. What
+// the ".." removes then depends on how much a server has decoded by the time it gets there.
+func mixesParentAndEscapes(sent string) bool {
+	return strings.Contains(sent+"/", "/../") && strings.Contains(sent, "%")
 }
 
 // leavesRoot reports whether ".." could lead out of the prefix under which Keystone is mounted.
@@ -107,8 +117,8 @@ func endingAt(end string) func(string) string {
 // that is safe for all results. An ordinary path that some server could read as a
 // closed route is closed. Any other disagreement is refused.
 func classOfAll(readings []string, own Class) (Class, error) {
-	// These bound the work. A path with each reserved character once has fewer
-	// readings, and one with Keystone's longest tag is shorter.
+	// These bound the work, and leave room for the largest honest paths: one that has
+	// each reserved character, and one with a tag of Keystone's greatest length.
 	const maxReadings, maxLength = 48, 2 << 10
 	for i := 0; i < len(readings); i++ {
 		reading := readings[i]

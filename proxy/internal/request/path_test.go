@@ -62,12 +62,18 @@ var ambiguousPaths = []string{
 	"/v3/OS-OAUTH1/consumers/%2E%2E", "/v3/users/%2E%2E/OS-OAUTH1/access_tokens",
 	"/x%23/../v3/auth/tokens%23",
 	"/%2523/%252e%252e/v3/auth/tokens%23x",
+	"/v3/%252e%252e%252f%252e%252e/../%254fS-TRUST/trusts",
+	// uWSGI decodes and resolves in one pass, so its ".." removes only the last decoded segment.
+	"/v3/./OS-TRUST%2F%2E%2E/../trusts/t", "/v3/auth/tokens%2F%2E%2E/..", "/v3/ec2tokens%2F%2E%2E/..", "/v3/./OS-OAUTH1%2F%2E%2E/../request_token",
+	// These would pass as a login or a validation, whose caller is not checked, and some server reads them as ordinary routes.
+	"/v3/auth/OS-FEDERATION/saml2/%2E/../%2E/../%2E/../users", "/v3/projects/v3/auth/tokens/%2E/../%2E/../%2E/..",
+	"/v3/users%3F/v3/auth/OS-FEDERATION/saml2", "/v3/projects;/v3/auth/tokens",
 }
 
 // possiblyClosedPaths are ordinary to one server, and a closed route to another.
 var possiblyClosedPaths = []string{
 	"/v3/%254fS-TRUST/trusts", "/v3/projects/%252e%252e/credentials", "/v3%5Ccredentials", "/v3/%2525252563redentials",
-	"/v3/%252e%252e%252f%252e%252e/../%254fS-TRUST/trusts", "/v3/OS-TRUST/../projects", "/v3/a%2Fb/%2e%2e/credentials",
+	"/v3/OS-TRUST/../projects", "/v3/a%2Fb/%2e%2e/credentials",
 	"/v3/users/DOMAIN%5Cname",
 }
 
@@ -176,6 +182,20 @@ var serverHabits = []func(string) string{
 	func(p string) string { return strings.Split(p, "\x00")[0] },
 }
 
+// asUWSGI decodes a path from left to right, and lets a literal ".." remove the last segment of what it has decoded.
+func asUWSGI(p string) (decoded string) {
+	for _, segment := range strings.Split(p, "/")[1:] {
+		switch segment {
+		case "", ".":
+		case "..":
+			decoded = decoded[:max(0, strings.LastIndex(decoded, "/"))]
+		default:
+			decoded += "/" + serverHabits[0](segment)
+		}
+	}
+	return decoded
+}
+
 // FuzzPathClass sends what the proxy would forward through a chain of servers'
 // habits. Wherever that ends on one of keystoneRoutes, the proxy must have known.
 func FuzzPathClass(f *testing.F) {
@@ -200,6 +220,9 @@ func FuzzPathClass(f *testing.F) {
 		}
 		if got.Class == OAuth {
 			return // It is answered by the proxy.
+		}
+		if reached := routedClass(asUWSGI(got.Forward)); reached != Ordinary && reached != got.Class {
+			t.Fatalf("%q has class %d, and uWSGI reads it as one of class %d", requestTarget, got.Class, reached)
 		}
 		path := serverHabits[0](got.Forward)
 		for _, habit := range slices.Concat(habits[:min(len(habits), 12)], []byte{0}) {
