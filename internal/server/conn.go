@@ -50,7 +50,8 @@ func (c *conn) stalled(now int64) time.Duration {
 	return time.Duration(c.waited.Load() + now - since)
 }
 
-// setHandling counts all time outside a handler as one wait for the client.
+// setHandling starts the count of waits anew. Outside a handler the connection is always
+// waiting for the client: first for a request to begin, and then for the rest of its header.
 func (c *conn) setHandling(on bool) {
 	c.handling.Store(on)
 	c.waited.Store(0)
@@ -77,7 +78,10 @@ func (c *conn) waitFor(transfer func([]byte) (int, error), p []byte) (int, error
 func (c *conn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if n > 0 {
-		c.begun.Store(true)
+		if !c.begun.Swap(true) && !c.handling.Load() {
+			// The time that the connection was idle does not count against this request.
+			c.waitingSince.Store(clock())
+		}
 		if !c.handling.Load() && !c.unread.Load() {
 			c.charge(int64(n), int64(n)*headerGrowth)
 		}

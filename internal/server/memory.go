@@ -7,9 +7,9 @@ import (
 )
 
 // The budget bounds the memory that clients can tie up with headers, bodies and
-// answers. Nobody waits for it. When it is exceeded, the connections that hold the
-// most while they keep the server waiting are closed, so that slow uploads cannot
-// keep a login out.
+// answers. No request waits for memory to come free. When the budget is exceeded,
+// the connections that hold the most while they keep the server waiting are closed,
+// so that slow uploads cannot keep a login out.
 const (
 	memoryBudget = 32 << 20
 
@@ -19,6 +19,9 @@ const (
 	heldAnswer = 4 << 20
 	// fieldCost is the size of a parsed header field, beyond its text.
 	fieldCost = 128
+	// maxFields is Apache's default limit too. Without one, a small request of tiny fields
+	// would hold much memory while it waits for Keystone, when it cannot be closed.
+	maxFields = 100
 	// headerGrowth is how much a header of tiny fields grows when it is parsed. Until
 	// it is complete, the worst is assumed: under TLS its fields cannot be counted.
 	headerGrowth = 16
@@ -66,16 +69,18 @@ func (c *conn) release(closed bool) {
 	a.held, a.received, a.closed = 0, 0, a.closed || closed
 }
 
-// chargeHeader replaces the estimate for a header with its real size.
-func (c *conn) chargeHeader(r *http.Request) {
+// chargeHeader replaces the estimate for a header with its real size, and returns the number of its fields.
+func (c *conn) chargeHeader(r *http.Request) (fields int) {
 	size := len(r.RequestURI)
 	for name, values := range r.Header {
+		fields += len(values)
 		for _, value := range values {
 			size += fieldCost + len(name) + len(value)
 		}
 	}
 	c.release(false)
 	c.charge(int64(size), int64(size))
+	return fields
 }
 
 // burden ranks connections for closing. It is 0 for one that must stay.

@@ -23,7 +23,7 @@ func TestUnfinishedRequestsBeyondTheBudgetAreClosedAndSmallOnesGoOn(t *testing.T
 	}{
 		"bodies":  {post(110<<10+1) + strings.Repeat("a", 110<<10), 110 << 10},
 		"headers": {"GET / HTTP/1.1\r\nX: " + strings.Repeat("a", 60<<10), headerGrowth * 60 << 10},
-		"fields":  {strings.Replace(post(1), "Host", strings.Repeat("a:\r\n", 4000)+"Host", 1), 4000 * fieldCost},
+		"fields":  {strings.Replace(post(1), "Host", strings.Repeat("a:"+strings.Repeat("b", 600)+"\r\n", 90)+"Host", 1), 90 * (600 + fieldCost)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := start(t, func(c *config.HTTP) { c.MaxConnections = 1000 })
@@ -46,6 +46,27 @@ func TestUnfinishedRequestsBeyondTheBudgetAreClosedAndSmallOnesGoOn(t *testing.T
 			r.dial(r.Listen, post(1)+"a").expectOK()
 			slowLogin.send("a").expectOK()
 		})
+	}
+}
+
+func TestSmallUnfinishedRequestsDoNotCloseALoginOnAnIdleConnection(t *testing.T) {
+	r := start(t, func(c *config.HTTP) { c.MaxConnections = 1000 })
+	pooled := r.dial(r.Listen, get("/")).expectOK()
+	time.Sleep(grace)
+	// Each is small enough to be spared for its first second, and together they exceed the budget.
+	for range memoryBudget/(headerGrowth*smallRequest) + 50 {
+		r.dial(r.Listen, "GET / HTTP/1.1\r\nX: "+strings.Repeat("a", smallRequest-100))
+	}
+	r.dial(r.Listen, get("/")).expectOK()
+	pooled.send(post(1) + "a").expectOK()
+}
+
+func TestARequestWithVeryManyHeaderFieldsIsRefused(t *testing.T) {
+	r := start(t, func(*config.HTTP) {})
+	for fields, want := range map[int]int{100: http.StatusOK, 101: http.StatusRequestHeaderFieldsTooLarge} {
+		if got, _ := r.dial(r.Listen, strings.Replace(get("/"), "Host", strings.Repeat("a:\r\n", fields)+"Host", 1)).answer(); got != want {
+			t.Errorf("%d fields: got %d, want %d", fields, got, want)
+		}
 	}
 }
 

@@ -117,13 +117,17 @@ func (s *Server) watch(handler http.Handler) http.HandlerFunc {
 		c.begun.Store(true) // A pipelined request was read with the one before it.
 		c.setHandling(true)
 		defer c.setHandling(false)
-		c.chargeHeader(r)
 		if s.draining.Load() || c.gate.crowded.Load() {
 			// Clients leave between two requests, and so meet no closing connection.
 			w.Header().Set("Connection", "close")
 		}
 		if r.ContentLength != 0 {
 			r = c.watchBody(r)
+		}
+		if c.chargeHeader(r) > maxFields {
+			w.Header().Set("Connection", "close")
+			http.Error(w, "431 Too Many Header Fields", http.StatusRequestHeaderFieldsTooLarge)
+			return
 		}
 		handler.ServeHTTP(countedWriter{w, c}, r)
 	}
