@@ -96,8 +96,8 @@ func (a *app) grantRevokeCommand() *cobra.Command {
 			"  os-oauth grant revoke --consumer ID --yes   all of a consumer's, without the question",
 		RunE: a.action(func(ctx context.Context, ids []string) error {
 			switch {
-			case len(ids) > 0 && all:
-				return usageError("give either grants or --all")
+			case len(ids) > 0 && (all || yes):
+				return usageError("--all and --yes are for revoking all grants, so name none with them")
 			case len(ids) > 0:
 				return a.revokeSome(ctx, holder, ids)
 			case !all && holder == api.Holder{}:
@@ -139,7 +139,7 @@ func (a *app) revokeAll(ctx context.Context, holder api.Holder, yes bool) error 
 	return a.Print("Revoked all grants of %s.", holder)
 }
 
-// revokeSome goes on after a grant that fails, so that one which has just expired does not save the others.
+// revokeSome goes on after a grant that fails, so that the others are revoked even if one has just expired.
 func (a *app) revokeSome(ctx context.Context, holder api.Holder, ids []string) error {
 	for _, id := range ids {
 		if err := api.CheckID("grant", id); err != nil {

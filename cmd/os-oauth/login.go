@@ -56,7 +56,7 @@ func (a *app) loginCommand() *cobra.Command {
 	})
 	flags.StringArrayVar(&l.roles, "role", nil, "ask only for the role with this `name`; repeat for more; \"\" forgets earlier ones")
 	flags.BoolVar(&l.noBrowser, "no-browser", false, "print the address, and read the code from standard input")
-	flags.BoolVar(&l.force, "force", false, "replace an entry of this name that os-oauth did not write")
+	flags.BoolVar(&l.force, "force", false, "replace an entry of this name that os-oauth did not write, or that is another user's")
 	flags.DurationVar(&l.timeout, "timeout", 10*time.Minute, "how long to wait for your answer")
 	return c
 }
@@ -177,12 +177,16 @@ func (l *login) checkAndSave(ctx context.Context) (token api.Token, replaced clo
 		return token, replaced, fmt.Errorf("%w; no file was changed", context.Cause(ctx))
 	case err != nil:
 		return token, replaced, fmt.Errorf("the new grant does not work, so no file was changed: %w", err)
+	case l.wanted.UserID != "" && l.wanted.UserID != token.User.ID && !l.force:
+		// Anyone who sees the page's address, as in the list of processes, can approve in their own name.
+		return token, replaced, fmt.Errorf("the grant was approved by %s, who did not approve the earlier one; no file was changed. If that is you, add --force", token.User.Name)
 	case asked == "":
 	case asked == token.Project.ID, strings.EqualFold(asked, token.Project.Name):
 		l.wanted.Project = token.Project.ID
 	default:
 		return token, replaced, fmt.Errorf("the grant was for the project %q, not %q; no file was changed", token.Project.Name, asked)
 	}
+	l.wanted.UserID = token.User.ID
 	replaced, err = l.entry.Save(l.wanted, l.force)
 	return token, replaced, err
 }

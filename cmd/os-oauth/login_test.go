@@ -65,6 +65,9 @@ func TestALoginThatEndsEarlyChangesNoFile(t *testing.T) {
 		"no consent page": {message: "oauth.consent_page", arrange: func(r *rig) { r.answer("GET /OS-OAUTH1/authorize", "404 {}") }},
 		"a wrong secret":  {message: "refuses the consumer", arrange: func(r *rig) { r.answer("POST /OS-OAUTH1/request_token", "401 {}") }},
 		"another project": {flags: "--project Office", message: `"Lab", not "Office"`, revokes: true, arrange: func(*rig) {}},
+		"another user": {message: "approved by mallory", revokes: true, arrange: func(r *rig) {
+			r.answer("POST /auth/tokens", `201 {"token": {"user": {"id": "other", "name": "mallory"}}}`)
+		}},
 		"a useless grant": {message: "does not work", revokes: true, arrange: func(r *rig) { r.answer("POST /auth/tokens", "401 {}") }},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -135,4 +138,14 @@ func TestLogoutKeepsTheEntryWhileTheGrantMayLive(t *testing.T) {
 	r.hasFiles(before)
 	r.run("logout --os-cloud work --force", 0, "was not revoked", "/v3/OS-OAUTH1/applications")
 	r.hasFiles(removed)
+}
+
+func TestLogoutKeepsAnEntryWhoseSecretsItCannotFind(t *testing.T) {
+	r := newRig(t)
+	r.run(firstLogin, 0)
+	r.write("secure.yaml", "clouds: {}\n")
+	before := r.files()
+	r.run("logout --os-cloud work", exitFailure, "secure.yaml", "--force")
+	r.hasFiles(before)
+	r.run("logout --os-cloud work --force", 0, "is removed")
 }

@@ -33,6 +33,12 @@ func (a *app) logout(ctx context.Context, force bool) error {
 	login.Endpoint = a.withFlags(login.Endpoint)
 	outcome := "The grant is revoked"
 	switch page, err := giveUp(ctx, login); {
+	case entry.LacksSecrets() && !force:
+		_, secure := entry.Paths()
+		return fmt.Errorf("the grant's secrets are not in %s, so it cannot be revoked; run this where you logged in, or remove the entry anyway with --force", secure)
+	case entry.LacksSecrets():
+		outcome = "The grant was not revoked"
+		a.Warn("its secrets were not found. Revoke the grant at %s", page)
 	case login.Access.Key == "":
 		outcome = "There was no grant"
 	case errors.Is(err, api.ErrNotAccepted):

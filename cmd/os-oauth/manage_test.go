@@ -85,6 +85,8 @@ func TestRevokingAllNeedsAYes(t *testing.T) {
 	r.in = strings.NewReader("y\n")
 	r.run("grant revoke --consumer c", exitFailure, "--yes")
 	r.called("/revoke", false)
+	// Otherwise a script would work until its list of grants is empty, and then revoke all.
+	r.run("grant revoke --consumer c --yes some-grant", exitUsage, "--yes")
 
 	r.interactive, r.in = true, strings.NewReader("\ny\n")
 	r.run("grant revoke --consumer c", exitFailure, "all grants of consumer c (1 now)?", "nothing was revoked")

@@ -48,7 +48,7 @@ type settingsEnvelope[T Settings | Change] struct {
 }
 
 // consumerEnvelope holds a map because a consumer keeps any attribute that its creator
-// gave it. In a struct, "ID": 1 would be an error, and keep an operator from disabling it.
+// gave it. Go matches a struct's keys in any letter case, so "ID": 1 would be an error there.
 type consumerEnvelope struct {
 	Consumer map[string]json.RawMessage `json:"consumer"`
 }

@@ -27,7 +27,7 @@ type file struct {
 	private bool
 	// hides is the file that the tools will no longer read once this one exists.
 	hides string
-	// denied says why a file was passed over, if no other was found.
+	// denied is the permission error for a file that the search had to skip, if it then found no other.
 	denied error
 }
 

@@ -27,6 +27,8 @@ type Login struct {
 	// Project and Roles are what was asked for, so that a later login asks the same. Both may be empty.
 	Project string
 	Roles   []string
+	// UserID is who approved.
+	UserID string
 }
 
 // Entry is one name in the user's own clouds.yaml and secure.yaml. It need not exist.
@@ -62,6 +64,9 @@ func (e *Entry) read() (err error) {
 	e.Login = Login{Endpoint: cloud.Endpoint, Consumer: cloud.Consumer, Access: cloud.Access}
 	if project := e.public.Get("clouds", e.name, ownKey, "project"); !yamledit.IsNull(project) {
 		e.Login.Project = project.Value
+	}
+	if user := e.public.Get("clouds", e.name, ownKey, "user"); !yamledit.IsNull(user) {
+		e.Login.UserID = user.Value
 	}
 	if roles := e.public.Get("clouds", e.name, ownKey, "roles"); !yamledit.IsNull(roles) && roles.Decode(&e.Login.Roles) != nil {
 		return fmt.Errorf("cannot read %s: line %d: roles must be a list of names", e.public.path, roles.Line)
@@ -150,6 +155,12 @@ func (e *Entry) CheckRemove() error {
 	return fmt.Errorf("the entry %q in %s is not a %s login, so it is left alone", e.name, e.home().path, oauthType)
 }
 
+// LacksSecrets reports whether a login wrote the entry, and its access token is not in
+// the secure file that is read from here.
+func (e *Entry) LacksSecrets() bool {
+	return e.Login.Access.Key == "" && e.public.Get("clouds", e.name, ownKey) != nil
+}
+
 // Remove deletes the entry from both files, unless it has another grant by now.
 func (e *Entry) Remove() error {
 	return e.rewrite(func(now *Entry) error {
@@ -205,6 +216,9 @@ func (e *Entry) set(l Login, force bool) error {
 		return fmt.Errorf("%q cannot name a cloud: start with a letter or digit, and do not use \"envvars\"", e.name)
 	case e.public.target() == e.secure.target():
 		return fmt.Errorf("%s and %s are one file, but the secrets need their own", e.public.path, e.secure.path)
+	case e.search.onlyFromWorkDir(secureKind, e.secure.path) && !e.search.onlyFromWorkDir(cloudsKind, e.public.path):
+		return fmt.Errorf("the secrets would go into %s, which is in the current directory while %s is not: log in from elsewhere, or set %s",
+			e.secure.path, e.public.path, secureKind.variable)
 	case e.foreign() && !force:
 		return fmt.Errorf("%s has an entry %q that os-oauth did not write: choose another name with --os-cloud, or replace it with --force", e.home().path, e.name)
 	case e.foreign():
@@ -255,6 +269,7 @@ func (e *Entry) changes(l Login) (all []change) {
 		add(e.public, yamledit.Text(l.Project), ownKey, "project")
 		add(e.public, yamledit.List(l.Roles), ownKey, "roles")
 	}
+	update(e.Login.UserID, l.UserID, ownKey, "user")
 	for _, secret := range [][2]string{
 		{"consumer_secret", string(l.Consumer.Secret)}, {"access_key", l.Access.Key}, {"access_secret", string(l.Access.Secret)},
 	} {

@@ -245,3 +245,8 @@ func TestLoginsThatFinishTogetherAreAllSaved(t *testing.T) {
 		same(t, name, m.open(name).Login, someLogin)
 	}
 }
+
+func TestSecretsDoNotGoIntoAStrayFileInTheCurrentDirectory(t *testing.T) {
+	m := newMachine(t, map[string]string{"user/clouds.yaml": otherEntry, "cwd/secure.yaml": "unrelated: true\n"})
+	failsWith(t, m.open("work").CheckSave(someLogin, true), "cwd/secure.yaml", "OS_CLIENT_SECURE_FILE")
+}

@@ -162,6 +162,10 @@ func (v settings) fillFrom(environment settings) {
 	if !v.hasAny("auth_type", "username", "user_id", "token", "application_credential_secret", "access_key") {
 		v["auth_type"] = environment["auth_type"]
 	}
+	if v["auth_type"] == "" && v.hasAny("username", "user_id") && !v.hasAny("application_credential_id", "application_credential_name") {
+		// The entry names a user, and any secret but a password could be someone else's.
+		maps.Copy(environment, settings{"token": "", "application_credential_secret": "", "access_key": "", "access_secret": ""})
+	}
 	for _, group := range groups {
 		if !v.hasAny(group...) {
 			for _, key := range group {

@@ -149,3 +149,11 @@ func TestASecretDoesNotPrint(t *testing.T) {
 		t.Error(text)
 	}
 }
+
+func TestATokenInTheEnvironmentDoesNotReplaceAnEntrysUser(t *testing.T) {
+	m := newMachine(t, map[string]string{"user/clouds.yaml": "clouds: {a: {auth: {auth_url: u, username: alice}}}"})
+	m.env["OS_TOKEN"], m.env["OS_APPLICATION_CREDENTIAL_SECRET"] = "of-bob", "of-bob"
+	same(t, "it asks for a password", m.load("a").NeedsPassword(), true)
+	m.env["OS_PASSWORD"] = "of-alice"
+	same(t, "the password", m.load("a").Password, "of-alice")
+}
