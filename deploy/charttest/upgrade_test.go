@@ -48,6 +48,8 @@ func TestTheValuesChooseWhatTheUpgradeCheckRuns(t *testing.T) {
 		"--is-upgrade --set=upgradeCheck.expectStore=false": "check --before-rollout",
 		"--is-upgrade --set=image.tag=0.1.0":                "check",
 		"--is-upgrade --set=image.tag=0.10.0":               whole,
+
+		"--is-upgrade --set=image.tag=0.1.0,image.digest=sha256:" + strings.Repeat("0", 64): whole,
 	} {
 		var got []string
 		if pod, found := render(t, append(strings.Fields(args), trial)...).pods()[upgradeCheck]; found {
@@ -65,6 +67,14 @@ func TestTheUpgradeCheckNeedsNothingThatTheUpgradeHasYetToCreate(t *testing.T) {
 	harness.Equal(t, "Redis", got.Redis, want.Redis)
 	harness.Equal(t, "the password", got.Keystone.Password, want.Keystone.Password)
 	harness.Equal(t, "the keys", got.EncryptionKeys, want.EncryptionKeys)
+}
+
+func TestTheUpgradeCheckCanOptOutOfAServiceMesh(t *testing.T) {
+	pods := render(t, trial, "--is-upgrade", valuesFile(t,
+		"{podAnnotations: {inject: enabled}, podLabels: {inject: enabled}, upgradeCheck: {podAnnotations: {inject: disabled}, podLabels: {inject: disabled}}}")).pods()
+	for pod, want := range map[string]string{"proxy": "enabled", upgradeCheck: "disabled"} {
+		harness.Equal(t, pod, []string{pods[pod].Annotations["inject"], pods[pod].Labels["inject"]}, []string{want, want})
+	}
 }
 
 func isNotPreUpgradeHook(object metav1.Object) bool {

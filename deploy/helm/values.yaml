@@ -28,6 +28,9 @@ upgradeCheck:
   expectStore: true
   # Render the check in `helm template` too, for Argo CD. Turn it on only after the first sync.
   renderAlways: false
+  # These override podLabels and podAnnotations for the check's pod, as to keep a mesh's sidecar out of it.
+  podLabels: {}
+  podAnnotations: {}
 
 # The image is not published. `make image` builds it under this name; push it to your registry.
 image:

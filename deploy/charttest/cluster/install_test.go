@@ -75,6 +75,17 @@ func TestTurningAutoscalingOnNeverGoesBelowMinReplicas(t *testing.T) {
 	}
 }
 
+func TestARollbackWithAutoscalingKeepsTheReplicas(t *testing.T) {
+	t.Parallel()
+	r := newRelease(t, "rollback")
+	r.install(chart, *image, r.secret(""), "--server-side=false", "--set=autoscaling.enabled=true,autoscaling.minReplicas=2")
+	harness.Eventually(t, "the autoscaler has made two replicas", func() bool { return len(r.pods()) == 2 })
+	r.upgrade("--set=autoscaling.maxReplicas=7")
+	generation := r.deployment("{.metadata.generation}")
+	r.helm("rollback", r.name, "1")
+	harness.Equal(t, "the Deployment's generation", r.deployment("{.metadata.generation}"), generation)
+}
+
 func TestTheTrialRedisCanBeAddedAndItsPasswordChangedButNotItsSize(t *testing.T) {
 	r := newRelease(t, "trial")
 	r.install(chart, *image, r.secret(""), "--set=replicaCount=1")

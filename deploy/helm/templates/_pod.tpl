@@ -68,7 +68,7 @@ A variable and not a file, because only a variable can be optional. Takes (list 
 {{- end }}
 {{- end -}}
 
-{{/* With .runningRedis, a StatefulSet, the container takes the Redis password from where that does. */}}
+{{/* If .runningRedis is set to the trial Redis's StatefulSet, the container gets the password that this Redis has now. */}}
 {{- define "oauth-proxy.container" -}}
 {{- $image := .Values.image -}}
 {{- if $image.digest -}}

@@ -19,9 +19,10 @@ the sockets' buffers. Empty if there is no limit, or if extraEnv sets the variab
 {{/*
 The Deployment's replicas, or empty to leave them to the autoscaler.
 
-Kubernetes falls back to one replica when an upgrade drops the field. So with autoscaling, an upgrade
-repeats the present number. It stops once server-side apply has given the field to the autoscaler:
-dropping it is then harmless, and setting it could be a conflict.
+Kubernetes falls back to one replica when an upgrade drops the field. So the upgrade that turns
+autoscaling on repeats the present number, and marks the Deployment so that later ones do too. They stop
+once server-side apply has given the field to the autoscaler: dropping it is then harmless, and setting
+it could be a conflict. A release that began with autoscaling never sets the field, or a rollback would drop it.
 */}}
 {{- define "oauth-proxy.replicas" -}}
 {{- if not .Values.autoscaling.enabled -}}
@@ -34,7 +35,9 @@ dropping it is then harmless, and setting it could be a conflict.
       {{- if and (hasPrefix "helm" .manager) (eq .operation "Apply") }}{{ $serverSide = true }}{{ end -}}
       {{- if eq (.subresource | default "") "scale" }}{{ $scaled = true }}{{ end -}}
     {{- end -}}
-    {{- if not (and $serverSide $scaled) }}{{ max .spec.replicas $.Values.autoscaling.minReplicas }}{{ end -}}
+    {{- $turningOn := not (lookup "autoscaling/v2" "HorizontalPodAutoscaler" $.Release.Namespace .metadata.name) -}}
+    {{- $marked := hasKey (.metadata.annotations | default dict) "oauth-proxy/repeats-replicas" -}}
+    {{- if and (or $turningOn $marked) (not (and $serverSide $scaled)) }}{{ max .spec.replicas $.Values.autoscaling.minReplicas }}{{ end -}}
   {{- end -}}
 {{- end -}}
 {{- end -}}

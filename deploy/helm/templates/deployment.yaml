@@ -6,8 +6,13 @@ metadata:
   namespace: {{ .Release.Namespace | quote }}
   labels:
     {{- include "oauth-proxy.labels" (list . "proxy") | nindent 4 }}
+  {{- $replicas := include "oauth-proxy.replicas" . }}
+  {{- if and $replicas .Values.autoscaling.enabled }}
+  annotations:
+    oauth-proxy/repeats-replicas: "true"
+  {{- end }}
 spec:
-  {{- with include "oauth-proxy.replicas" . }}
+  {{- with $replicas }}
   replicas: {{ . }}
   {{- end }}
   strategy:

@@ -2,7 +2,8 @@
 Runs "check" with the new image, settings and secrets before an upgrade changes anything. It is a hook
 and not a probe, so that a pod which restarts during an outage still becomes ready.
 
-"helm template" leaves it out, since its users would run it at the first install too.
+"helm template" leaves it out. A tool that applies that output would run it at the first install too,
+where it would fail for want of a store.
 */ -}}
 {{- include "oauth-proxy.validate" . -}}
 {{- $options := .Values.upgradeCheck | default dict -}}
@@ -10,6 +11,9 @@ and not a probe, so that a pod which restarts during an outage still becomes rea
 {{- $name := printf "%s-check" (include "oauth-proxy.fullname" .) -}}
 {{- $deployment := lookup "apps/v1" "Deployment" .Release.Namespace (include "oauth-proxy.fullname" .) -}}
 {{- $check := dict "Values" (deepCopy .Values) "Release" .Release "Chart" .Chart "secretName" $name -}}
+{{- range $value := list "podLabels" "podAnnotations" -}}
+  {{- $_ := set $check.Values $value (merge (dict) (get $options $value | default dict) (get $.Values $value | default dict)) -}}
+{{- end -}}
 
 {{- /* The trial Redis changes only after the check: it may not exist yet, or still have the old password. */ -}}
 {{- $redisIsNew := false -}}
@@ -19,8 +23,8 @@ and not a probe, so that a pod which restarts during an outage still becomes rea
 {{- end -}}
 
 {{- $args := list "check" "--before-rollout" -}}
-{{- if regexMatch `^v?0\.1\.` (.Values.image.tag | default "") -}}
-  {{- /* That release has none of these flags. Without public_urls it only warns about the catalog. */ -}}
+{{- if and (not .Values.image.digest) (regexMatch `^v?0\.1\.` (.Values.image.tag | default "")) -}}
+  {{- /* That release has none of these flags. public_urls is removed so that a catalog which has not moved is only a warning. */ -}}
   {{- $args = ternary (list "check" "--offline") (list "check") (not (empty $redisIsNew)) -}}
   {{- $_ := unset $check.Values.config "public_urls" -}}
 {{- else if $redisIsNew -}}
@@ -80,7 +84,7 @@ kind: Pod
 metadata:
   {{- toYaml $metadata | nindent 2 }}
   labels:
-    {{- merge (include "oauth-proxy.labels" (list . "check") | fromYaml) .Values.podLabels | toYaml | nindent 4 }}
+    {{- merge (include "oauth-proxy.labels" (list . "check") | fromYaml) $check.Values.podLabels | toYaml | nindent 4 }}
   annotations:
     helm.sh/hook: pre-upgrade
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
