@@ -169,3 +169,20 @@ func TestManyGrantsAreListedAndEndedInSmallSteps(t *testing.T) {
 		return ended.Count, err
 	})
 }
+
+func TestAUsersGrantsEndInEveryShardThatWorks(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		broken, healthy := b.consumer(), b.consumer()
+		for shardOf(broken.ID) >= shardOf(healthy.ID) {
+			broken, healthy = b.consumer(), b.consumer()
+		}
+		b.delegate(broken, "user")
+		access := b.delegate(healthy, "user")
+		// A key of the wrong type fails the scripts of the shard that comes first.
+		b.put("{"+shardOf(broken.ID)+"}:owed", "no sorted set")
+		ended, err := b.EndUserGrants(b.ctx, "user", b.now)
+		same(t, err != nil, true)
+		same(t, ended.Count, 1)
+		is(t, errOf(b.AccessToken(b.ctx, access.ID)), oauth.ErrUnknown)
+	})
+}

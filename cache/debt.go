@@ -174,6 +174,9 @@ func (s *Store) Forget(ctx context.Context, d oauth.Delegation) error {
 	if d.TrustID != "" {
 		bucket, field := trustPointer(d.TrustID)
 		hints = append(hints, s.onKey(bucket, dropPointerScript, field, d.ID))
+	} else if !d.TrustExpiresAt.IsZero() {
+		// No trust was made, so its expiry need not stay reserved.
+		hints = append(hints, s.onKey(expiryName(d), commandWhenFullScript, "DEL"))
 	}
 	return s.operate(ctx, func(ctx context.Context) error {
 		for _, reply := range s.runAll(ctx, hints) {

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -86,13 +87,14 @@ func (s *Store) EndConsumerGrants(ctx context.Context, consumerID string, now ti
 func (s *Store) EndUserGrants(ctx context.Context, userID string, now time.Time) (oauth.Ended, error) {
 	const step = 4 * bulkStep
 	e := ending{store: s, now: now, belongs: func(d oauth.Delegation) bool { return d.UserID == userID }}
+	var failed error
 	for marker := ""; ; {
 		lists, err := s.entries(ctx, "", s.ranging(userIndexName(userID), "", marker, step))
-		if err == nil {
-			err = e.end(ctx, lists[0])
-		}
-		if err != nil || len(lists[0]) < step {
+		if err != nil {
 			return e.Ended, err
+		}
+		if failed = cmp.Or(failed, e.end(ctx, lists[0])); len(lists[0]) < step {
+			return e.Ended, failed
 		}
 		marker = lists[0][step-1]
 	}
@@ -107,20 +109,23 @@ type ending struct {
 	belongs func(oauth.Delegation) bool
 }
 
-// end takes ids in order.
-func (e *ending) end(ctx context.Context, ids []string) error {
+// end takes ids in order. After a failure it goes on with the next shard, which may be on another master.
+func (e *ending) end(ctx context.Context, ids []string) (failed error) {
 	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !oauth.IsID(id) })
 	for len(ids) > 0 {
-		n := 1
-		for n < min(len(ids), bulkStep) && shardOf(ids[n]) == shardOf(ids[0]) {
+		shard, n := shardOf(ids[0]), 1
+		for n < len(ids) && shardOf(ids[n]) == shard {
 			n++
 		}
-		if err := e.endInShard(ctx, shardOf(ids[0]), ids[:n]); err != nil {
-			return err
+		for step := range slices.Chunk(ids[:n], bulkStep) {
+			if err := e.endInShard(ctx, shard, step); err != nil {
+				failed = cmp.Or(failed, err)
+				break
+			}
 		}
 		ids = ids[n:]
 	}
-	return nil
+	return failed
 }
 
 // endInShard waits for Redis's replicas even if it finds nothing to end, so that a
@@ -143,6 +148,7 @@ func (e *ending) endInShard(ctx context.Context, shard string, ids []string) err
 		}
 		args, delegations := e.plan(found)
 		err = s.commit(ctx, s.inShard(shard, endGrantsScript, args...))
+		// Here the script's "changed" means that a delegation was exchanged since it was read.
 		again := errors.Is(err, oauth.ErrConsumerChanged)
 		if try == 0 && (err == nil || again) {
 			e.note(delegations)
@@ -164,7 +170,7 @@ func (e *ending) plan(found []string) (args []any, delegations []oauth.Delegatio
 		var replacement []byte
 		switch {
 		case err != nil:
-			// It must not save the others, nor come back when its key is added.
+			// A record that does not open ends too. Otherwise it would work again once its key is added.
 			sealed, _ := parseEnvelope(grant + access)
 			d, replacement = oauth.Delegation{ID: id, ConsumerID: sealed.label}, []byte("keep")
 		case !e.belongs(d):

@@ -31,6 +31,9 @@ type Report struct {
 	// UndeclaredKeyFault says why a script may not use a key that it does not
 	// declare, or is nil. It is tried only if there is no WriteFault.
 	UndeclaredKeyFault error
+	// ControlsFault says why the commands for listing and ending all of a consumer's
+	// grants are refused, or is nil. It is tried only if there is no UndeclaredKeyFault.
+	ControlsFault error
 	// Trusts is a rough estimate of how many trusts the store knows. It is 0 for
 	// a few hundred, and stops rising at some hundred thousand.
 	Trusts int
@@ -57,7 +60,10 @@ type Master struct {
 	ClockAhead time.Duration
 }
 
-var undeclaredKeyScript = loadScript("undeclared_key")
+var (
+	undeclaredKeyScript = loadScript("undeclared_key")
+	tryControlsScript   = loadScript("try_controls")
+)
 
 // Inspect describes Redis and the store in it, and changes nothing.
 func (s *Store) Inspect(ctx context.Context) (Report, error) {
@@ -90,6 +96,9 @@ func (s *Store) Inspect(ctx context.Context) (Report, error) {
 	report.WriteFault = s.run(ctx, s.onKey(formatName, commandScript, "EXISTS")).Err()
 	if report.WriteFault == nil {
 		report.UndeclaredKeyFault = s.run(ctx, s.inShard(shards[0], undeclaredKeyScript)).Err()
+	}
+	if report.WriteFault == nil && report.UndeclaredKeyFault == nil {
+		report.ControlsFault = s.run(ctx, s.inShard(shards[0], tryControlsScript)).Err()
 	}
 	report.Trusts = s.estimateTrusts(ctx)
 	return report, nil

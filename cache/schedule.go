@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -26,9 +25,11 @@ func (s *Store) ClaimFirstTry(ctx context.Context, shard string, now, swept, unt
 	return s.claimOne(ctx, shard, claimDebtScript, millis(now), millis(until), millis(swept))
 }
 
-// ClaimRetry implements oauth.Scheduler.
+// ClaimRetry implements oauth.Scheduler. It takes both ends of the queue in turn, so that
+// a young debt does not stand behind a backlog, and an old one is not passed over for ever.
 func (s *Store) ClaimRetry(ctx context.Context, shard string, now, until time.Time) (*oauth.Debt, error) {
-	return s.claimOne(ctx, shard, claimRetryScript, millis(now), millis(until))
+	end := [...]string{"first", "last"}[s.retryClaims.Add(1)%2]
+	return s.claimOne(ctx, shard, claimRetryScript, millis(now), millis(until), end)
 }
 
 // RetryAt implements oauth.Scheduler.
@@ -45,8 +46,8 @@ func (s *Store) SearchAt(ctx context.Context, d oauth.Debt, at time.Time) error 
 func (s *Store) AnnounceTrust(ctx context.Context, d oauth.Delegation, due time.Time) error {
 	err := s.operate(ctx, func(ctx context.Context) error {
 		keep := lifetime(max(due.Sub(d.GrantedAt), 0) + expiryReservation)
-		holder, err := textOf(s.run(ctx, s.onKey(expiryName(d), commandScript, "SET", d.ID, "NX", "GET", "PX", keep)))
-		if holder != "" && holder != d.ID {
+		holder, err := textOf(s.run(ctx, s.onKey(expiryName(d), commandScript, "SET", digest(d.ID), "NX", "GET", "PX", keep)))
+		if holder != "" && holder != digest(d.ID) {
 			return oauth.ErrTrustConflict
 		}
 		return err
@@ -82,7 +83,7 @@ func (s *Store) TrustIsTaken(ctx context.Context, d oauth.Delegation, trustID st
 	err = s.operate(ctx, func(ctx context.Context) error {
 		for _, c := range []call{s.onKey(expiryName(d), commandWhenFullScript, "GET"), s.onKey(bucket, commandWhenFullScript, "HGET", field)} {
 			holder, err := textOf(s.run(ctx, c))
-			if taken = cmp.Or(holder, d.ID) != d.ID; taken || err != nil {
+			if taken = holder != "" && holder != d.ID && holder != digest(d.ID); taken || err != nil {
 				return err
 			}
 		}

@@ -67,6 +67,24 @@ func TestARetryNeverPassesForAFirstTryAndAnExpiryWaitsForItsSweep(t *testing.T) 
 	})
 }
 
+func TestRetriesTakeTheNewestAndTheOldestInTurn(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		c := b.consumer()
+		var ids []string
+		for i := range 4 {
+			ok(t, b.Revoke(b.ctx, b.delegate(c, "user").Delegation, b.now, b.now))
+			debt := b.firstTry(shardOf(c.ID), b.now, b.now)
+			ok(t, b.RetryAt(b.ctx, *debt, b.in(time.Duration(i)*time.Second)))
+			ids = append(ids, debt.ID)
+		}
+		for _, i := range []int{3, 0, 2, 1} {
+			got, err := b.ClaimRetry(b.ctx, shardOf(c.ID), b.in(time.Minute), b.in(time.Hour))
+			ok(t, err)
+			same(t, got.ID, ids[i])
+		}
+	})
+}
+
 func TestALostTrustWaitsForOneSearchAndIsNeverAnothersTrust(t *testing.T) {
 	onEveryMode(t, func(t *testing.T, b *rig) {
 		c := b.consumer()

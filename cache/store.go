@@ -60,6 +60,8 @@ type Store struct {
 	monitor   monitor
 	timetable timetable
 	failures  atomic.Uint64
+	// retryClaims counts the calls of ClaimRetry.
+	retryClaims atomic.Uint64
 }
 
 var _ oauth.Store = (*Store)(nil)

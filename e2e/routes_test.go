@@ -100,7 +100,7 @@ func TestAWrongMethodIs405AndAllowNamesTheRightOnes(t *testing.T) {
 		sandbox.ConsumersPath + "/" + id: {"DELETE", "GET", "HEAD", "PATCH"},
 		"/v3/OS-OAUTH1/request_token":    {"GET", "POST"},
 		"/v3/OS-OAUTH1/authorize/" + id:  {"POST", "PUT"},
-		"/v3/OS-OAUTH1/access_token":     {"GET", "POST"},
+		"/v3/OS-OAUTH1/access_token":     {"DELETE", "GET", "POST"},
 	}
 	for _, collection := range accessTokenPaths(id) {
 		allowed[collection] = []string{"GET", "HEAD"}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/gophercloud/gophercloud/v2"
@@ -76,8 +75,8 @@ func (c *Client) listTrusts(ctx context.Context, token oauth.Secret, filter trus
 	var found []oauth.Trust
 	trusteeID := c.login.current.Load().userID
 	err = readTrusts(resp.Body, func(t listedTrust) {
-		if trust := t.trust(); t.TrusteeID == trusteeID && wanted(trust) {
-			found = append(found, trust)
+		if t.trusteeID == trusteeID && wanted(t.Trust) {
+			found = append(found, t.Trust)
 		}
 	})
 	return found, err
@@ -85,22 +84,26 @@ func (c *Client) listTrusts(ctx context.Context, token oauth.Secret, filter trus
 
 // listedTrust is an entry of a list on the wire.
 type listedTrust struct {
-	ID        string `json:"id"`
-	TrustorID string `json:"trustor_user_id"`
-	TrusteeID string `json:"trustee_user_id"`
-	ProjectID string `json:"project_id"`
-	// ExpiresAt stays zero for null.
-	ExpiresAt time.Time `json:"expires_at"`
-	// Mark is the extra attribute of release 0.1.0. Any user can put any JSON here.
-	Mark json.RawMessage `json:"oauth_proxy_access_token_id"`
+	oauth.Trust
+	trusteeID string
 }
 
-func (t listedTrust) trust() oauth.Trust {
-	trust := oauth.Trust{ID: t.ID, TrustorID: t.TrustorID, ProjectID: t.ProjectID, ExpiresAt: t.ExpiresAt}
-	if mark := strings.Trim(string(t.Mark), `"`); oauth.IsID(mark) {
-		trust.DelegationID = mark
+// readListedTrust goes by exact names. Any user can add attributes such as "ID": 1 to a
+// trust, and encoding/json would take those for the real ones.
+func readListedTrust(entry []byte) (t listedTrust, err error) {
+	field := func(name string) string { return gjson.GetBytes(entry, name).Str }
+	t.ID, t.TrustorID, t.ProjectID, t.trusteeID = field("id"), field("trustor_user_id"), field("project_id"), field("trustee_user_id")
+	// This is the extra attribute of release 0.1.0.
+	if mark := field("oauth_proxy_access_token_id"); oauth.IsID(mark) {
+		t.DelegationID = mark
 	}
-	return trust
+	if t.ID == "" {
+		return t, errors.New("an entry in the list of trusts has no id")
+	}
+	if expiry := field("expires_at"); expiry != "" {
+		t.ExpiresAt, err = time.Parse(time.RFC3339, expiry)
+	}
+	return t, err
 }
 
 // readTrusts holds one trust's JSON at a time, because any user can add large ones
@@ -141,8 +144,12 @@ func readTrustArray(d *json.Decoder, visit func(listedTrust)) error {
 		return err
 	}
 	for d.More() {
-		var t listedTrust
-		if err := d.Decode(&t); err != nil {
+		var entry json.RawMessage
+		if err := d.Decode(&entry); err != nil {
+			return err
+		}
+		t, err := readListedTrust(entry)
+		if err != nil {
 			return err
 		}
 		visit(t)

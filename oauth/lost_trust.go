@@ -46,7 +46,13 @@ func drawTrustExpiry(latestEnd time.Time) time.Time {
 }
 
 // trustSettleTime is how long after its announcement a trust is either recorded or lost.
-func (s *Service) trustSettleTime() time.Duration { return s.opts.KeystoneTimeout + 5*time.Second }
+func (s *Service) trustSettleTime() time.Duration {
+	settle := s.opts.KeystoneTimeout + 5*time.Second
+	if len(s.opts.Policy.UndelegableRoles) > 0 {
+		settle += s.opts.KeystoneTimeout // for the call of checkGranted
+	}
+	return settle
+}
 
 // trustKey is what a lost trust is known by. Release 0.1.0 marked its trusts with
 // the delegation's id and did not store their expiry, so its keys have the mark.
@@ -184,14 +190,17 @@ func (s *Service) searchAlone(ctx context.Context, shards []string) (pause time.
 	// Listings take at most a tenth of one Keystone worker's time.
 	pause = max(s.trustSettleTime(), 10*s.now().Sub(start))
 	for _, debt := range debts {
-		if listErr == nil {
-			failed = errors.Join(failed, s.settleLost(ctx, debt, trusts))
-			continue
+		err := listErr
+		if err == nil {
+			err = s.settleLost(ctx, debt, trusts)
+			failed = errors.Join(failed, err)
+		} else {
+			failed = errors.Join(failed, s.scheduler.SearchAt(ctx, debt, start))
 		}
-		if !errors.Is(listErr, ErrNotSent) {
+		// After a failure the debt stays due, and it is the pause that backs off.
+		if err != nil && !errors.Is(err, ErrNotSent) {
 			pause = max(pause, backOff(start.Sub(debt.Since)))
 		}
-		failed = errors.Join(failed, s.scheduler.SearchAt(ctx, debt, start))
 	}
 	return pause, errors.Join(listErr, failed)
 }

@@ -16,7 +16,7 @@ var errMappedRole = Refusal(Forbidden, "mapped_role",
 	"You hold one of these roles only through a group from your single sign-on, and this cloud does not let you delegate such roles. "+
 		"An administrator can allow it by setting authorization_ttl on the identity provider. If that is set, sign in again.")
 
-// Memberships is an optional part of People.
+// Memberships is an optional part of People. Without it, the approval page does not say when a grant would pause.
 type Memberships interface {
 	// MembershipEnd says when Keystone will forget the first of a user's mapped
 	// groups, unless the user signs in again. It is zero if Keystone remembers none.

@@ -63,6 +63,11 @@ func (s *Service) Identify(ctx context.Context, id Secret) (Caller, error) {
 	return Caller{}, errDelegatedCaller
 }
 
+// IsPersonal reports whether a login by that method counts as the user in person.
+func (p Policy) IsPersonal(method string) bool {
+	return slices.Contains(personalMethods, method) || slices.Contains(p.ExtraAuthMethods, method)
+}
+
 func (p Policy) caller(token Token) Caller {
 	roles := token.strings("token.roles.#.name")
 	hasAny := func(wanted []string) bool {
@@ -71,9 +76,7 @@ func (p Policy) caller(token Token) Caller {
 		})
 	}
 	methods := token.strings("token.methods")
-	impersonal := slices.ContainsFunc(methods, func(m string) bool {
-		return !slices.Contains(personalMethods, m) && !slices.Contains(p.ExtraAuthMethods, m)
-	})
+	impersonal := slices.ContainsFunc(methods, func(m string) bool { return !p.IsPersonal(m) })
 	trustID, _ := token.trust()
 	system := token.field("token.system.all").Bool()
 	return Caller{

@@ -42,7 +42,7 @@ func (c *Consent) FinishSSO(ctx context.Context, from netip.Addr, pending Pendin
 	if err != nil {
 		return Session{}, err
 	}
-	// A token has many spellings, but one audit id.
+	// Keystone takes several texts for the same token, so a replay is recognized by the audit id.
 	posted := p.caller.token
 	if err := c.spend(ctx, "sso "+pending.ID, pending.ExpiresAt.Sub(now)); err != nil {
 		return Session{}, err

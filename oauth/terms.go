@@ -55,7 +55,7 @@ func (s *Service) termsWith(consumer Consumer, t RequestToken) (terms, error) {
 func (t terms) allows(role Role) bool { return t.checkRole(role) == nil }
 
 func (t terms) checkRole(role Role) error {
-	// A domain's own role may have any name and imply any role, so a list never means it.
+	// A domain's own role may have any name and imply any role, so it never matches a list of allowed names.
 	outside := func(names []string) bool {
 		return len(names) > 0 && (role.DomainID != "" || !hasName(names, role.Name))
 	}
@@ -102,7 +102,7 @@ func (t terms) checkAsked(caller Token, roles []Role) error {
 
 // checkGranted judges a trust by what Keystone says of it, and so by the roles' real
 // names, however the user spelled them. Only a token shows which roles those imply.
-// That token goes nowhere.
+// The token that is minted for this is given to nobody.
 func (s *Service) checkGranted(ctx context.Context, t terms, d Delegation) error {
 	for _, role := range d.Roles {
 		if err := t.checkRole(role); err != nil {

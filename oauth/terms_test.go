@@ -121,3 +121,25 @@ func TestARequestWithoutAProjectTakesThatOfTheCallersToken(t *testing.T) {
 	approval := must(tryAuthorize(c, request, memberRole))(t)
 	same(t, must(exchangeApproval(c, request, approval))(t).ProjectID, c.Alice.ProjectID)
 }
+
+func TestARefusedExchangeSpendsItsNonceAndEndsTheRequestToken(t *testing.T) {
+	c := fake.NewCloud(t)
+	request, approval := c.Approve(c.Alice)
+	changeElsewhere(c, oauth.SettingsChange{Roles: &[]string{"reader"}})
+	refused(t, errOf(exchangeApproval(c, request, approval)), "role_not_allowed")
+	c.Keystone.Take()
+	refused(t, errOf(exchangeApproval(c, request, approval)), "unknown_token")
+	same(t, c.Keystone.Take(), nil)
+}
+
+func TestATokenCanBeRevokedWhileItsConsumerIsDisabled(t *testing.T) {
+	c := fake.NewCloud(t, func(o *oauth.Options) { o.TokenReuse = time.Minute })
+	access := c.Delegate(c.Alice)
+	leaked := c.Authenticate(access).ID
+	changeElsewhere(c, oauth.SettingsChange{Enabled: new(false)})
+	_, revoked, err := c.Service.RevokeToken(t.Context(), oauth.Validation{Caller: c.Alice.Token, Subject: leaked})
+	is(t, err, nil)
+	same(t, revoked, true)
+	changeElsewhere(c, oauth.SettingsChange{Enabled: new(true)})
+	same(t, c.Authenticate(access).ID == leaked, false)
+}

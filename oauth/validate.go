@@ -123,10 +123,12 @@ func (s *Service) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedTo
 }
 
 func (s *Service) revokeDelegated(ctx context.Context, v Validation, token Token) (_ *DelegatedToken, revoked bool, _ error) {
-	shown, err := s.reviewDelegated(ctx, v, token).result()
+	// A disabled consumer's token can be revoked too. Otherwise it would work again once the consumer does.
+	access, err := s.accessTokenOf(ctx, v, token)
 	if err != nil {
 		return nil, false, err
 	}
+	shown := new(s.present(token, access))
 	// This needs no permission: whoever holds the token could revoke it outright.
 	if err := s.store.UnshareToken(ctx, shown.Access.ID); err != nil {
 		return nil, false, err
@@ -141,20 +143,28 @@ func (s *Service) revokeDelegated(ctx context.Context, v Validation, token Token
 // reviewDelegated shows a delegated token if its delegation has not ended, and
 // refuses it otherwise. It never leaves the answer to Keystone.
 func (s *Service) reviewDelegated(ctx context.Context, v Validation, token Token) review {
+	switch access, err := s.accessTokenOf(ctx, v, token); {
+	case err != nil:
+		return review{err: err}
+	case access.ConsumerDisabled:
+		return review{err: errNoDelegation(v, ErrConsumerDisabled.Reason, nil)}
+	default:
+		return review{shown: new(s.present(token, access))}
+	}
+}
+
+// accessTokenOf refuses a delegated token whose delegation has ended.
+func (s *Service) accessTokenOf(ctx context.Context, v Validation, token Token) (AccessToken, error) {
 	trustID, _ := token.trust()
 	access, err := s.store.AccessTokenOfTrust(ctx, trustID)
 	switch {
 	case errors.Is(err, ErrUnknown):
-		return review{err: errNoDelegation(v, "no_delegation", fmt.Errorf(
-			"trust %s has no delegation in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))}
-	case err != nil:
-		return review{err: err}
-	case access.expired(s.now()):
-		return review{err: errNoDelegation(v, "expired", nil)}
-	case access.ConsumerDisabled:
-		return review{err: errNoDelegation(v, ErrConsumerDisabled.Reason, nil)}
+		err = errNoDelegation(v, "no_delegation", fmt.Errorf(
+			"trust %s has no delegation in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))
+	case err == nil && access.expired(s.now()):
+		err = errNoDelegation(v, "expired", nil)
 	}
-	return review{shown: new(s.present(token, access))}
+	return access, err
 }
 
 // errNoDelegation is what Keystone says of a revoked token, as caller or as subject.
@@ -177,7 +187,7 @@ func (s *Service) callerOwns(ctx context.Context, v Validation, subject AccessTo
 	if err != nil {
 		return false, err
 	}
-	// Keystone may hide a token of another trustee from the proxy. It then has no user here.
+	// Keystone may refuse to show a token of another trustee. UserID is then empty, and matches no user.
 	sameUser := caller.token.UserID() == subject.UserID
 	switch caller.standing {
 	case ordinary:

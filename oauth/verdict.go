@@ -160,7 +160,8 @@ func (s *Service) askAsCaller(ctx context.Context, v Validation) (verdict, error
 func (s *Service) askAsService(ctx context.Context, id Secret, o ValidateOptions) verdict {
 	subject := sendable(id)
 	if subject == "" {
-		// Keystone hides an empty subject, which would pass a padded token as ordinary.
+		// The token is too long to send. Keystone may answer 403 to an empty subject, and that
+		// would count as proof of an ordinary token.
 		return s.classify(ctx, Token{}, ErrTokenNotFound)
 	}
 	token, err := s.keystone.ValidateAsService(ctx, subject, o)

@@ -160,8 +160,8 @@ func (w *worker) retryLater(ctx context.Context, debt Debt) error {
 	return w.scheduler.RetryAt(ctx, debt, w.now().Add(backOff(w.now().Sub(debt.Since))))
 }
 
-// forgetPaid removes the records of a deleted trust. Some are on other masters of a
-// Cluster. If one of those is down, the debt backs off like any other that failed.
+// forgetPaid removes the records of a deleted trust. Some of these records are on other
+// masters of a Cluster. If one of those is down, the debt backs off like any other that failed.
 func (w *worker) forgetPaid(ctx context.Context, debt Debt) error {
 	if err := w.store.Forget(ctx, debt.Delegation); err != nil {
 		return errors.Join(err, w.retryLater(ctx, debt))

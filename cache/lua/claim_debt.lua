@@ -44,6 +44,7 @@ if entry and (not id or due > since) then
     retire(id)
     return { 'again' }
   end
+  -- It has been tried, and is on the agenda only for release 0.1.0. See fallbackDelay.
   if redis.call('ZSCORE', shard .. 'retries', id) then
     redis.call('ZADD', shard .. 'agenda', now + fallbackDelay, entry)
     return { 'again' }

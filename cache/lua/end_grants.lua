@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
--- Makes debts of some delegations. Each comes with the grant that shall replace its
--- access token; or with '' if it had none; or with 'keep' if that does not open.
+-- Makes debts of some delegations. Each comes with its "grant", the sealed g: record that shall
+-- replace its access token. That is '' if it had no access token, and 'keep' if its record does not open.
 -- One that was exchanged since it was read is left, and the answer is then 'changed'.
 -- Keys: a:<id>, g:<id>, e:<consumer>, searches. ARGV: now, then id, consumer id and grant of each.
 --include with_debts

@@ -23,6 +23,7 @@ for i = 1, #lost, 2 do
   end
 end
 for _, consumer in ipairs(redis.call('SRANDMEMBER', shard .. 'deleted', 1000)) do
-  count = count + redis.call('SCARD', shard .. 'e:' .. consumer)
+  -- The ACL of release 0.1.0 lacks SCARD. The count is then too low, but is still there.
+  count = count + (tonumber(redis.pcall('SCARD', shard .. 'e:' .. consumer)) or 0)
 end
 return { count, oldest }

@@ -51,7 +51,8 @@ func TestCORSCoversTheProxysOwnAnswersAndNeitherPagesNorKeystones(t *testing.T) 
 
 func TestForwardedGivesTheURLForSignaturesAndLinksAndTheClientForTheLog(t *testing.T) {
 	t.Parallel()
-	e := harness.New(t, func(c *config.Config) {
+	k := harness.Sibling(t, sandbox.KeystoneOptions{Workers: 1, Conf: "[oslo_middleware]\nenable_proxy_headers_parsing = true"})
+	e := harness.NewOn(t, k, func(c *config.Config) {
 		c.PublicURLs, c.TrustedProxies, c.ForwardedHeader = nil, []string{"127.0.0.1"}, config.HeaderForwarded
 	})
 	forwarded := func(r sandbox.Request) sandbox.Request {

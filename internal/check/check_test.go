@@ -79,7 +79,7 @@ func TestAVersionLinkMustKeepThePathAndShouldKeepTheHost(t *testing.T) {
 
 func TestSingleSignOnGetsALineForEachPublicURL(t *testing.T) {
 	cfg := config.Default()
-	cfg.Consent.SSO = []config.SSOProvider{{Name: "University"}}
+	cfg.Consent.SSO = []config.SSOProvider{{Name: "University", Protocol: "openid"}}
 	expect(t, Settings(cfg, nil), singleSignOn, Warning, "trusted_dashboard = <public URL>/v3/OS-OAUTH1/sso")
 
 	cfg.PublicURLs = []string{"https://cloud.example/identity", "http://internal:5000"}
@@ -87,6 +87,18 @@ func TestSingleSignOnGetsALineForEachPublicURL(t *testing.T) {
 	for i, public := range cfg.PublicURLs {
 		if !strings.HasSuffix(lines[i].String(), "trusted_dashboard = "+public+"/v3/OS-OAUTH1/sso") {
 			t.Errorf("for %s it prints %q", public, lines[i])
+		}
+	}
+}
+
+func TestAProtocolThatCannotAuthorizeIsAFault(t *testing.T) {
+	cfg := config.Default()
+	cfg.Consent.SSO = []config.SSOProvider{{Name: "University", Protocol: "oidc"}}
+	expect(t, Settings(cfg, nil), singleSignOn, Fault, "policy.extra_auth_methods")
+	cfg.Policy.ExtraAuthMethods = []string{"oidc"}
+	for _, f := range Settings(cfg, nil) {
+		if strings.Contains(f.String(), "oidc") {
+			t.Errorf("with the setting: %s", f)
 		}
 	}
 }

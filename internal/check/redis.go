@@ -48,7 +48,12 @@ func judgeScripts(r cache.Report) []Finding {
 		undeclared = scripts.found(Fault, "a script may not use a key that it does not declare, as the store's scripts do: %v", r.UndeclaredKeyFault).
 			fix("Use Redis or Valkey, or allow undeclared keys in this server's settings. An ACL must cover every key under redis.key_prefix.")
 	}
-	return []Finding{redisServer.found(OK, "%s takes writes", server), undeclared}
+	findings := []Finding{redisServer.found(OK, "%s takes writes", server), undeclared}
+	if r.ControlsFault != nil {
+		findings = append(findings, scripts.found(Fault, "a consumer's grants cannot be listed or ended together: %v", r.ControlsFault).
+			fix("Add +sscan and +scard to the user's ACL.").allowRollout())
+	}
+	return findings
 }
 
 func judgePersistence(m cache.Master) Finding {

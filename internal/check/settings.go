@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
 const (
@@ -27,6 +28,13 @@ func Settings(cfg config.Config, loadErr error) (findings []Finding) {
 	if cfg.OAuth.ConsentPage && !cfg.Consent.PasswordSignIn && len(cfg.Consent.SSO) == 0 {
 		findings = append(findings, settings.found(Warning, "people can sign in to the consent page only by pasting a token").
 			fix("Add a provider to consent.sso, or turn consent.password_sign_in on."))
+	}
+	for _, p := range cfg.Consent.SSO {
+		// Keystone names a federated login's method after its protocol.
+		if !(oauth.Policy{ExtraAuthMethods: cfg.Policy.ExtraAuthMethods}).IsPersonal(p.Protocol) {
+			findings = append(findings, singleSignOn.found(Fault, "a login by the protocol %q does not count as the user in person, so it cannot approve", p.Protocol).
+				fix("Add it to policy.extra_auth_methods, and to Keystone's [auth] additional_primary_auth_methods."))
+		}
 	}
 	if len(cfg.Consent.SSO) > 0 {
 		findings = append(findings, trustedDashboards(cfg.PublicURLs)...)

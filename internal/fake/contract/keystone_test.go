@@ -37,7 +37,6 @@ func TestWhoMaySeeWhichToken(t *testing.T) {
 			"the service, another spelling":   {service, respelled, nil},
 			"the service, a user's":           {service, r.alice.Token, oauth.ErrTokenHidden},
 			"the service, a foreign trust's":  {service, foreign, oauth.ErrTokenHidden},
-			"the service, none":               {service, "", oauth.ErrTokenHidden},
 			"the service, one that's invalid": {service, "invalid", oauth.ErrTokenNotFound},
 		} {
 			var token oauth.Token

@@ -109,7 +109,7 @@ func (a *API) handler(r route, builtInHasIt bool) echo.HandlerFunc {
 			return err
 		}
 		err = r.handle(c)
-		// A signed route has no user, and falls back in refuseSigned.
+		// UserID is empty on a signed route, which falls back in refuseSigned instead.
 		if builtInHasIt && a.mayFallBack(err) && c.w.UserID != "" {
 			return a.fallBack(c, r)
 		}

@@ -84,7 +84,7 @@ func (g *Guard) Revoke(w *reply.Writer, r *request.Request) error {
 	if !revoked {
 		// Keystone answered, so only Keystone can say who called.
 		w.AdoptRequestID()
-		who, _ := g.service.Identify(context.WithoutCancel(r.Context()), v.Caller) // the event is due without a name too
+		who, _ := g.service.Identify(context.WithoutCancel(r.Context()), v.Caller) // the event is written even if this fails
 		w.UserID = who.UserID
 	}
 	w.AuditDelegation("token_revoked", delegated.Access.Delegation).Str("audit_id", reply.AuditID(delegated.Token)).Send()

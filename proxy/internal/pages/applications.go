@@ -83,5 +83,8 @@ func (v *visit) revokeAll(p oauth.Person) error {
 	if err != nil {
 		return err
 	}
+	if v.nativeFallback {
+		return v.review(p, "Revoked. The grants that this page knows of have ended, and their tokens with them.")
+	}
 	return v.review(p, "Revoked. All your grants have ended, and their tokens with them.")
 }
