@@ -200,19 +200,6 @@ func TestATrustThatTheFirstReleaseLostIsFoundByItsMark(t *testing.T) {
 	}
 }
 
-func TestTheTrustsOfExpiredGrantsWaitForTheSweepAndARevocationDoesNot(t *testing.T) {
-	r := newWorkRig(t, func(o *oauth.Options) { o.AccessTokenTTL, o.ExpirySweep = time.Minute, 20*time.Minute })
-	r.Clock.Advance(r.Clock.Now().Truncate(20 * time.Minute).Add(20 * time.Minute).Sub(r.Clock.Now()))
-	for range 5 {
-		access := r.Delegate(r.Alice)
-		r.expect("deletions between sweeps", r.pass(3*time.Minute, time.Minute, "DeleteTrust"), 0, 0)
-		refused(t, errOf(r.Service.Authenticate(t.Context(), r.Sign(access.ID, access.Secret), false)), "expired")
-	}
-	r.owe(1)
-	r.expect("deletions after a revocation", r.pass(4*time.Minute, time.Minute, "DeleteTrust"), 1, 1)
-	r.expect("deletions in the sweep", r.pass(time.Minute, time.Minute, "DeleteTrust"), 5, 5)
-}
-
 func TestASlowKeystoneHasTimeForBothCallsOfAnAuthorization(t *testing.T) {
 	r := newWorkRig(t, func(o *oauth.Options) { o.Policy.UndelegableRoles = []string{"admin"} })
 	slow := func(context.Context) error {

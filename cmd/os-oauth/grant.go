@@ -97,7 +97,7 @@ func (a *app) grantRevokeCommand() *cobra.Command {
 		RunE: a.action(func(ctx context.Context, ids []string) error {
 			switch {
 			case len(ids) > 0 && (all || yes):
-				return usageError("--all and --yes are for revoking all grants, so name none with them")
+				return usageError("give either grants, or --all and --yes, which are for revoking all")
 			case len(ids) > 0:
 				return a.revokeSome(ctx, holder, ids)
 			case !all && holder == api.Holder{}:

@@ -173,7 +173,7 @@ func TestAMistakeInTheCommandLineIsNamedAndCallsNothing(t *testing.T) {
 		"grant revoke":                                  "name the grants",
 		"grant revoke --yes --user ''":                  "user id is empty",
 		"grant revoke --yes --user a --user b":          "only once",
-		"grant revoke --yes --consumer c ''":            "grant id is empty",
+		"grant revoke --consumer c ''":                  "grant id is empty",
 		"grant revoke --user u ..":                      "not a grant id",
 		"grant revoke --all g":                          "either",
 		"consumer show":                                 "one consumer",

@@ -86,3 +86,23 @@ func TestExpiredRecordsLeaveRedisByThemselves(t *testing.T) {
 		return true
 	})
 }
+
+func TestAnExpiredGrantIsRefusedAtOnceAndItsTrustWaitsForTheSweep(t *testing.T) {
+	t.Parallel()
+	// Sweeps come at multiples of the interval, and none may fall into the test.
+	sweep := 6 * time.Hour
+	if time.Until(time.Now().Truncate(sweep).Add(sweep)) < 10*time.Minute {
+		sweep -= 23 * time.Minute
+	}
+	e := harness.New(t, func(c *config.Config) { c.OAuth.ExpirySweep = sweep })
+	user, shortLived := e.User(), e.Consumer()
+	e.Expect(sandbox.ChangeSettings(e.Admin.Token, shortLived.Key, `"access_token_ttl":1`), http.StatusOK)
+	expired, revoked := e.Delegate(shortLived, user), e.Delegate(e.Consumer(), user)
+	time.Sleep(3 * time.Second) // It expires, and the worker looks twice.
+	e.Refused(expired.Mint(), http.StatusUnauthorized)
+	e.Expect(revoked.Revoke(), http.StatusNoContent)
+	harness.Equal(t, "trusts between sweeps", len(e.Trusts(user.ID)), 1)
+
+	harness.Check(t, e.Proxy.Reconfigure(t.Context(), func(c *config.Config) { c.OAuth.ExpirySweep = 2 * time.Second }))
+	harness.Eventually(t, "a sweep has deleted the trust", func() bool { return len(e.Trusts(user.ID)) == 0 })
+}

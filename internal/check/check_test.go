@@ -94,7 +94,7 @@ func TestSingleSignOnGetsALineForEachPublicURL(t *testing.T) {
 func TestAProtocolThatCannotAuthorizeIsAFault(t *testing.T) {
 	cfg := config.Default()
 	cfg.Consent.SSO = []config.SSOProvider{{Name: "University", Protocol: "oidc"}}
-	expect(t, Settings(cfg, nil), singleSignOn, Fault, "policy.extra_auth_methods")
+	expect(t, Settings(cfg, nil), singleSignOn, Fault, `"oidc"`)
 	cfg.Policy.ExtraAuthMethods = []string{"oidc"}
 	for _, f := range Settings(cfg, nil) {
 		if strings.Contains(f.String(), "oidc") {
