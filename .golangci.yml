@@ -131,8 +131,8 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      # Tests and the local cloud start programs and hold made-up passwords.
-      - path: (_test\.go$|^(e2e|dev/cloud|internal/sandbox)/)
+      # Tests and their tools start programs and hold made-up passwords.
+      - path: (_test\.go$|^(e2e|dev/cloud|dev/compat|internal/sandbox)/)
         linters: [gosec]
 
 formatters:

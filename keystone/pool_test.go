@@ -58,8 +58,7 @@ func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) s
 	return s
 }
 
-// get reads at most limit bytes of the answer.
-func (s *wireServer) get(ctx context.Context, limit int64) (string, error) {
+func (s *wireServer) get(ctx context.Context) (string, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
 	if err != nil {
 		return "", err
@@ -69,7 +68,7 @@ func (s *wireServer) get(ctx context.Context, limit int64) (string, error) {
 		return "", err
 	}
 	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, limit))
+	body, err := io.ReadAll(resp.Body)
 	return fmt.Sprintf("%d %s", resp.StatusCode, body), err
 }
 
@@ -83,7 +82,7 @@ func TestANewConnectionResumesTheTLSSession(t *testing.T) {
 	config.RootCAs.AddCert(server.Certificate())
 	s := &wireServer{pool: newPool(Options{Timeout: patience, TLS: config}, patience), url: server.URL}
 	for _, want := range []string{"200 false", "200 true"} {
-		if got, err := s.get(t.Context(), 99); got != want || err != nil {
+		if got, err := s.get(t.Context()); got != want || err != nil {
 			t.Errorf("got %q, %v; want %q", got, err, want)
 		}
 	}
@@ -93,11 +92,11 @@ func TestAReadIsRepeatedOnceWhenAnOldConnectionCloses(t *testing.T) {
 	for _, farewell := range []string{"", "HTTP/1.1 408 Request Timeout\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"} {
 		s := startWireServer(t, time.Minute, func(n int32) string { return []string{wireOK, farewell, wireOK, "", ""}[n-1] })
 		for range 2 {
-			if got, err := s.get(t.Context(), 99); got != "200 ok" || err != nil {
+			if got, err := s.get(t.Context()); got != "200 ok" || err != nil {
 				t.Fatalf("got %q, %v", got, err)
 			}
 		}
-		if _, err := s.get(t.Context(), 99); err == nil || s.requests.Load() != 5 {
+		if _, err := s.get(t.Context()); err == nil || s.requests.Load() != 5 {
 			t.Errorf("after %d requests: %v", s.requests.Load(), err)
 		}
 	}
@@ -110,11 +109,11 @@ func TestAReadEndsWithItsContextOrItsTimeOut(t *testing.T) {
 		<-t.Context().Done()
 		return ""
 	}
-	if _, err := startWireServer(t, time.Hour, hang).get(ctx, 99); !errors.Is(err, context.Canceled) {
+	if _, err := startWireServer(t, time.Hour, hang).get(ctx); !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelled: %v", err)
 	}
 	s := startWireServer(t, 300*time.Millisecond, hang)
-	if _, err := s.get(t.Context(), 99); !errors.Is(err, os.ErrDeadlineExceeded) && !errors.Is(err, context.DeadlineExceeded) {
+	if _, err := s.get(t.Context()); !errors.Is(err, os.ErrDeadlineExceeded) && !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("hung: %v", err)
 	}
 }
@@ -123,7 +122,7 @@ func TestAnEndlessHeaderIsAnError(t *testing.T) {
 	s := startWireServer(t, time.Minute, func(int32) string {
 		return "HTTP/1.1 200 OK\r\nX: " + strings.Repeat("x", 2*maxAnswerHeader) + "\r\nContent-Length: 0\r\n\r\n"
 	})
-	if got, err := s.get(t.Context(), 99); err == nil {
+	if got, err := s.get(t.Context()); err == nil {
 		t.Errorf("got %q", got)
 	}
 }

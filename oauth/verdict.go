@@ -152,7 +152,7 @@ func (s *Service) askAsCaller(ctx context.Context, v Validation) (verdict, error
 		return verdict{why: err}, err
 	case err != nil:
 		// Policy may allow HEAD and not GET, and a caller may have no token.
-		return s.askAsService(ctx, v.Subject, v.ValidateOptions), nil
+		return s.askAsService(ctx, v.Subject, v.ValidateOptions), nil //nolint:nilerr // The refusal only leads to another question.
 	}
 	return s.classify(ctx, token, nil), nil
 }

@@ -73,7 +73,7 @@ type worker struct {
 func (w *worker) round(ctx context.Context) (lost []string, busy bool) {
 	work, failed := w.scheduler.DueWork(ctx, w.now(), w.lastSweep())
 	// Replicas that went in the same order would all wait for the same slow shard.
-	rand.Shuffle(len(work.FirstTries), func(i, j int) {
+	rand.Shuffle(len(work.FirstTries), func(i, j int) { //nolint:gosec // no secret
 		work.FirstTries[i], work.FirstTries[j] = work.FirstTries[j], work.FirstTries[i]
 	})
 	for _, shard := range work.FirstTries {

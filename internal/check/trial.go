@@ -56,7 +56,7 @@ func (c Checker) runTrial(ctx context.Context) []Finding {
 func (t *trial) steps() []trialStep {
 	const (
 		seeRedis = "Redis must stay up, and its user needs the ACL of docs/redis.md."
-		ownToken = "Give a fresh project token from the user's own login, not from an application credential or a trust."
+		ownToken = "Give a fresh project token from the user's own login, not from an application credential or a trust." //nolint:gosec // advice, not a secret
 	)
 	return []trialStep{
 		{"reading the token", t.identify, ownToken},

@@ -33,13 +33,13 @@ func TestEachProblemOfAProviderHasItsLine(t *testing.T) {
   sso:
     - name: A
       identity_provider: uni
-      protocl: openid
+      protokoll: openid
     - {name: A, identity_provider: "https://idp.example", protocol: OAuth1}
     - uni
     - {name: B, identity_provider: b, protocol: openid}
     - {name: C, identity_provider: b, protocol: openid}
 `), `line 11: consent.sso[0].protocol: is required, and must not be empty
-line 13: consent.sso[0].protocl: unknown key; the nearest known one is consent.sso[0].protocol
+line 13: consent.sso[0].protokoll: unknown key; the nearest known one is consent.sso[0].protocol
 line 14: consent.sso[1].identity_provider: must be its id in Keystone, not a URL: at most 64 visible characters, and no slash
 line 14: consent.sso[1].protocol: must not be oauth1: a consumer could then act as the user in person
 line 14: consent.sso[1].name: is the name of an earlier entry too; people could not tell the buttons apart

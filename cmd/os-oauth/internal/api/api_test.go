@@ -56,7 +56,7 @@ func TestEverySpellingOfTheAuthURLEndsInV3(t *testing.T) {
 	for given, want := range map[string]string{
 		"https://c.example:5000":         "https://c.example:5000/v3",
 		"https://c.example:5000/v3/":     "https://c.example:5000/v3",
-		" HTTPS://C.example:443/ident//": "https://c.example/ident/v3",
+		" HTTPS://C.example:443/ident//": "https://c.example/ident/v3", //nolint:gocritic // pasted with a space
 		"http://[::1]:80/identity/v3":    "http://[::1]/identity/v3",
 		"https://c.example/dev3":         "https://c.example/dev3/v3",
 		"https://v3":                     "https://v3/v3",

@@ -83,7 +83,7 @@ func (t *Terminal) readLine() (string, error) {
 		case err != nil && len(line) == 0:
 			return "", err
 		case err != nil, next[0] == '\n':
-			return string(line), nil
+			return string(line), nil //nolint:nilerr // The last line may have no line end.
 		}
 	}
 	return "", errors.New("the line is too long")

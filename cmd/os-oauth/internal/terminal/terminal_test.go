@@ -42,7 +42,7 @@ func TestJSONIsHarmlessAndKeepsTheText(t *testing.T) {
 }
 
 func TestOnlyYesConfirms(t *testing.T) {
-	for input, want := range map[string]bool{"y\n": true, " YES\r\n": true, "yes": true, "\n": false, "": false, "n\ny\n": false, "yesterday\n": false} {
+	for input, want := range map[string]bool{"y\n": true, " YES\r\n": true, "yes": true, "\n": false, "": false, "n\ny\n": false, "yesterday\n": false} { //nolint:gocritic // typed with a space
 		got, err := (&Terminal{In: strings.NewReader(input), Err: io.Discard}).Confirm(t.Context(), "Sure?")
 		if got != want || err != nil {
 			t.Errorf("%q: got %t, %v", input, got, err)

@@ -29,6 +29,7 @@ func (r *resolver) resolve(n *yaml.Node) (*yaml.Node, error) {
 		return r.resolve(n.Alias)
 	case yaml.MappingNode:
 		return r.resolveMapping(n)
+	case yaml.DocumentNode, yaml.SequenceNode, yaml.ScalarNode:
 	}
 	tree := &yaml.Node{Kind: n.Kind, Tag: n.ShortTag(), Value: n.Value, Style: n.Style, Line: n.Line}
 	for _, item := range n.Content {
