@@ -82,7 +82,7 @@ func TestARollbackWithAutoscalingKeepsTheReplicas(t *testing.T) {
 	harness.Eventually(t, "the autoscaler has made two replicas", func() bool { return len(r.pods()) == 2 })
 	r.upgrade("--set=autoscaling.maxReplicas=7")
 	generation := r.deployment("{.metadata.generation}")
-	r.helm("rollback", r.name, "1")
+	r.rollBack()
 	harness.Equal(t, "the Deployment's generation", r.deployment("{.metadata.generation}"), generation)
 }
 

@@ -147,9 +147,10 @@ func (r *release) refused(pattern string, args ...string) {
 	harness.Equal(r.t, "the pods", r.pods(), pods)
 }
 
-func (r *release) rollBack(revision string) {
+// rollBack returns to the install.
+func (r *release) rollBack() {
 	r.t.Helper()
-	r.helm("rollback", r.name, revision, "--wait", "--timeout="+patience.String())
+	r.helm("rollback", r.name, "1", "--wait", "--timeout="+patience.String())
 }
 
 func (r *release) deployment(jsonPath string) string {

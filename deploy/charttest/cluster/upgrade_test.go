@@ -30,7 +30,7 @@ func TestNoRequestFailsInAnUpgradeARollbackOrTheLossOfAPod(t *testing.T) {
 		if slices.ContainsFunc(r.pods(), func(pod string) bool { return slices.Contains(before, pod) }) {
 			t.Error("the upgrade did not replace every pod")
 		}
-		r.rollBack("1")
+		r.rollBack()
 		r.kubectl("delete", "pod", r.pods()[0])
 		r.awaitOnly(2)
 	})
@@ -58,7 +58,7 @@ func TestOldPodsStartWithTheOldSettingsAndSecretsWhateverFailedSince(t *testing.
 	harness.Check(t, r.tryUpgrade(unchecked, crashing, "--set=config.keystone.password=still-wrong")) // revision 4
 	stillServes("a bad upgrade without --wait")
 
-	r.rollBack("1")
+	r.rollBack()
 	stillServes("a rollback")
 
 	// Revision 6 has a Secret that revision 2 does not know.
@@ -110,7 +110,7 @@ func TestTheReleasedChartAndImageUpgradeAndGoBackUnderTraffic(t *testing.T) {
 	harness.Check(t, r.tryUpgrade(imageValues(*image), unchecked, crashing, "--set=config.keystone.password=wrong"))
 	r.replacePods()
 	r.serves(old)
-	r.rollBack("1")
+	r.rollBack()
 
 	var recent harness.Delegation
 	r.underTraffic(old, func() {
@@ -119,7 +119,7 @@ func TestTheReleasedChartAndImageUpgradeAndGoBackUnderTraffic(t *testing.T) {
 		harness.Equal(t, "the image", r.deployment("{.spec.template.spec.containers[0].image}"), *image)
 		harness.Equal(t, "ConfigMaps", r.kubectl("get", "configmaps", r.selector(), "--output=name"), "")
 		recent = r.env.Delegation()
-		r.rollBack("1")
+		r.rollBack()
 	})
 	harness.Equal(t, "the image", r.deployment("{.spec.template.spec.containers[0].image}"), *releasedImage)
 	r.awaitOnly(2)
