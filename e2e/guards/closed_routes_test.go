@@ -81,16 +81,13 @@ func TestADelegatedTokenIsRefusedOnEveryRouteOfTrustsAndCredentials(t *testing.T
 
 func TestATokenThatTurnsValidBehindTheGuardsBackDoesNotPass(t *testing.T) {
 	t.Parallel()
-	e, keystone := behindRelay(t, harness.Keystone(t))
+	// With one worker, no other can go on seeing the project as enabled.
+	e, keystone := behindRelay(t, harness.Sibling(t, sandbox.KeystoneOptions{Workers: 1}))
 	d := e.Delegation()
 	token, other := e.Token(d.Mint()).ID, newTrust(e, d.User, newTrustee(e).ID)
 	enable := func(on bool) { harness.Check(t, e.Admin.EnableProject(t.Context(), d.User.ProjectID, on)) }
-	// On a busy machine Keystone has gone on validating the token after one attempt.
-	harness.Eventually(t, "Keystone takes the token for invalid", func() bool {
-		enable(true)
-		enable(false)
-		return statusInKeystone(e, token) == http.StatusNotFound
-	})
+	enable(false)
+	harness.Equal(t, "the token in Keystone", statusInKeystone(e, token), http.StatusNotFound)
 
 	// The relay plays a Keystone that finds the token valid, and makes an assertion.
 	keystone.follow(func(c call, w http.ResponseWriter, pass func(http.ResponseWriter)) {
