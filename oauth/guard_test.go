@@ -1,6 +1,7 @@
 package oauth_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -112,4 +113,13 @@ func TestADelegatedTokenActsAsItsUserOnlyWhileItsDelegationLasts(t *testing.T) {
 	same(t, by(mintElsewhere(c, c.Keystone.AddUser("bob", "member")).ID), "Keystone's token_hidden")
 	same(t, by(foreignTrustLogin(c).ID), "Keystone's token_hidden")
 	same(t, by(endInStore(c, sibling)), "no_delegation")
+}
+
+func TestAValidationIsAnOutageWhenKeystoneAndTheStoreFailAfterKeystones403(t *testing.T) {
+	c := fake.NewCloud(t)
+	token := c.Authenticate(c.Delegate(c.Alice)).ID
+	c.Keystone.Fail("ValidateAsService", fake.ErrKeystoneUnreached)
+	c.Store.Fail("WasMinted", errors.New("down"))
+	_, err := c.Replica().Service.ReviewForbidden(t.Context(), oauth.Validation{Caller: token, Subject: token})
+	refused(t, err, "keystone_unavailable")
 }

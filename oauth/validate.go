@@ -95,7 +95,9 @@ func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*Delegated
 			return nil, &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
 		}
 	case undecided:
-		if s.wasMinted(ctx, v.Subject) {
+		// If Keystone itself has just failed, the store may be down too and know nothing.
+		failure, _ := errors.AsType[*Error](subject.why)
+		if failure != nil && failure.Reason == "keystone_unavailable" && MayBeDelegated(v.Subject) || s.wasMinted(ctx, v.Subject) {
 			return nil, subject.why
 		}
 	}

@@ -76,7 +76,6 @@ func TestTurningAutoscalingOnNeverGoesBelowMinReplicas(t *testing.T) {
 }
 
 func TestARollbackWithAutoscalingKeepsTheReplicas(t *testing.T) {
-	t.Parallel()
 	r := newRelease(t, "rollback")
 	r.install(chart, *image, r.secret(""), "--server-side=false", "--set=autoscaling.enabled=true,autoscaling.minReplicas=2")
 	harness.Eventually(t, "the autoscaler has made two replicas", func() bool { return len(r.pods()) == 2 })
