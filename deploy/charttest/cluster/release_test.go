@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -174,7 +175,10 @@ func (r *release) replacePods() {
 		r.t.Fatal("no pod is ready")
 	}
 	r.kubectl(append([]string{"delete", "pods"}, old...)...)
-	r.await("new pods are ready", func() bool { return len(r.pods()) == len(old) })
+	// Until they are available, a further upgrade may remove them in place of a failed revision's.
+	r.await("new pods are available", func() bool {
+		return len(r.pods()) == len(old) && r.deployment("{.status.availableReplicas}") == strconv.Itoa(len(old))
+	})
 }
 
 // await is harness.Eventually for conditions that are slow to come true and costly to ask for.
