@@ -25,6 +25,7 @@ func TestUnfinishedUploadsStayWithinTheBudgetAndLoginsGoOn(t *testing.T) {
 			fmt.Fprintf(&fields, "%x:\r\n", i)
 		}
 		kinds["headers"] = []string{"GET /v3 HTTP/1.1\r\nX: " + body[:60<<10]}
+		kinds["small"] = []string{"GET /v3 HTTP/1.1\r\n" + fields.String()[:7900]}
 		kinds["fields"] = []string{"GET /v3 HTTP/1.1\r\n" + fields.String()}
 	}
 	for name, starts := range kinds {

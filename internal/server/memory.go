@@ -11,7 +11,9 @@ import (
 // the connections that hold the most while they keep the server waiting are closed,
 // so that slow uploads cannot keep a login out.
 const (
-	memoryBudget = 32 << 20
+	memoryBudget = 24 << 20
+	// hardBudget is where small requests are no longer spared, since there can be very many.
+	hardBudget = memoryBudget * 3 / 2
 
 	// heldBody is the most that a handler keeps of a body. It streams the rest.
 	heldBody = 128 << 10
@@ -24,8 +26,8 @@ const (
 	maxFields = 100
 	// headerGrowth is how much a header of tiny fields grows when it is parsed. Until
 	// it is complete, the worst is assumed: under TLS its fields cannot be counted.
-	headerGrowth = 16
-	// smallRequest is more than a login with its TLS handshake. Such a request is not
+	headerGrowth = 24
+	// smallRequest is more than a login with its TLS handshake. Within hardBudget, it is not
 	// closed for memory before it has kept the server waiting for the grace period.
 	smallRequest = 8 << 10
 )
@@ -89,7 +91,7 @@ func (c *conn) burden(now int64) int64 {
 	a := &c.account
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.received <= smallRequest && stalled < grace {
+	if a.received <= smallRequest && stalled < grace && c.gate.budget.held.Load() <= hardBudget {
 		return 0
 	}
 	return a.held * int64(min(stalled, grace))
