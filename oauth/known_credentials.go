@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/singleflight"
 )
 
 const (
@@ -23,8 +25,16 @@ const (
 // the consumer has the remembered revision.
 type knownCredentials struct {
 	Store
-	memory *lru.Cache[credentialsKey, readCredentials]
-	now    func() time.Time
+	memory  *lru.Cache[credentialsKey, readCredentials]
+	now     func() time.Time
+	rereads *rereads
+}
+
+// rereads are the reads that concurrent requests share.
+type rereads struct {
+	singleflight.Group
+	// begun counts them, and so numbers each.
+	begun atomic.Uint64
 }
 
 type readCredentials struct {
@@ -36,13 +46,42 @@ type credentialsKey struct{ consumerID, tokenID string }
 
 func rememberCredentials(store Store, now func() time.Time) knownCredentials {
 	memory, _ := lru.New[credentialsKey, readCredentials](rememberedCredentials) // the size is positive
-	return knownCredentials{store, memory, now}
+	return knownCredentials{store, memory, now, new(rereads)}
 }
 
 // recall returns credentials that may be out of date.
 func (k knownCredentials) recall(consumerID, tokenID string) (Credentials, bool) {
 	read, ok := k.memory.Get(credentialsKey{consumerID, tokenID})
 	return read.Credentials, ok && k.now().Sub(read.at) < credentialsLife
+}
+
+// reread is Credentials for a request that the remembered ones would refuse. Requests share
+// a read, so that a flood of wrong signatures costs the store little. But each waits for one
+// that began after it came, since an earlier one could miss a change that was acknowledged.
+func (k knownCredentials) reread(ctx context.Context, consumerID, tokenID string) (Credentials, error) {
+	type numbered struct {
+		Credentials
+		number uint64
+	}
+	for tooEarly := k.rereads.begun.Load(); ; {
+		result, err, _ := k.rereads.Do(consumerID+" "+tokenID, func() (any, error) {
+			number := k.rereads.begun.Add(1)
+			// The store has its own deadline, and one caller's hanging up must not fail the others.
+			creds, err := k.Credentials(context.WithoutCancel(ctx), consumerID, tokenID)
+			return numbered{creds, number}, err
+		})
+		if read := result.(numbered); err != nil || read.number > tooEarly {
+			return read.Credentials, err
+		}
+	}
+}
+
+// sameAs reports whether a fresh read still agrees with the remembered credentials.
+func (c Credentials) sameAs(remembered Credentials) bool {
+	if c.Consumer == nil || c.Consumer.Revision != remembered.Consumer.Revision || !c.Consumer.Secret.Equal(remembered.Consumer.Secret) {
+		return false
+	}
+	return remembered.AccessToken == nil || c.AccessToken != nil && c.AccessToken.Secret.Equal(remembered.AccessToken.Secret)
 }
 
 // Credentials always reads the store. It remembers only what a signed request needs.

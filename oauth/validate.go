@@ -158,7 +158,7 @@ func (s *Service) reviewDelegated(ctx context.Context, v Validation, token Token
 // accessTokenOf refuses a delegated token whose delegation has ended.
 func (s *Service) accessTokenOf(ctx context.Context, v Validation, token Token) (AccessToken, error) {
 	trustID, _ := token.trust()
-	access, err := s.store.AccessTokenOfTrust(ctx, trustID)
+	access, err := s.readAccessToken(ctx, v.Subject, trustID)
 	switch {
 	case errors.Is(err, ErrUnknown):
 		err = errNoDelegation(v, "no_delegation", fmt.Errorf(
@@ -167,6 +167,16 @@ func (s *Service) accessTokenOf(ctx context.Context, v Validation, token Token) 
 		err = errNoDelegation(v, "expired", nil)
 	}
 	return access, err
+}
+
+// readAccessToken saves the store one of its two reads for a token that was seen here.
+func (s *Service) readAccessToken(ctx context.Context, token Secret, trustID string) (AccessToken, error) {
+	if id, seen := s.seen.accessTokenOf(token); seen {
+		if access, err := s.store.AccessToken(ctx, id); err != nil || access.TrustID == trustID {
+			return access, err
+		}
+	}
+	return s.store.AccessTokenOfTrust(ctx, trustID)
 }
 
 // errNoDelegation is what Keystone says of a revoked token, as caller or as subject.

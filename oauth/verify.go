@@ -46,7 +46,20 @@ func (s *Service) verify(ctx context.Context, r SignedRequest, step step, spend 
 	if step.tokenSecret == nil && tokenID != "" {
 		return errParam("oauth_token must be empty or absent in a request for a request token.")
 	}
-	if creds, ok := s.known.recall(nonce.ConsumerID, tokenID); ok && checkCredentials(r, creds, step, nonce.At) == nil {
+	if creds, ok := s.known.recall(nonce.ConsumerID, tokenID); ok {
+		refusal := checkCredentials(r, creds, step, nonce.At)
+		if refusal != nil {
+			fresh, err := s.known.reread(ctx, nonce.ConsumerID, tokenID)
+			if err != nil {
+				return err
+			}
+			if fresh.sameAs(creds) {
+				return refusal
+			}
+			if creds, refusal = fresh, checkCredentials(r, fresh, step, nonce.At); refusal != nil {
+				return refusal
+			}
+		}
 		nonce.Revision = creds.Consumer.Revision
 		if err := spend(creds, nonce); !errors.Is(err, ErrConsumerChanged) {
 			return err
