@@ -45,31 +45,19 @@ func (s *Service) exchange(ctx context.Context, creds Credentials, nonce Nonce, 
 	if err == nil {
 		err = s.checkGranted(ctx, terms, approval.Delegation)
 	}
+	if hasKind(err, Forbidden) {
+		// With a limit of one, this spends the nonce and ends the request token, so the exchange cannot be repeated.
+		if err := s.store.CountWrongVerifier(ctx, nonce, *request, *approval, 1, now); err != nil {
+			return AccessToken{}, err
+		}
+		_ = s.end(ctx, "", approval.Delegation) // Failing that, the worker deletes the trust.
+	}
 	if err != nil {
-		return AccessToken{}, s.refuseExchange(ctx, nonce, *request, *approval, err)
+		return AccessToken{}, err
 	}
 	t := AccessToken{Delegation: approval.Delegation, Secret: newSecret(), ExpiresAt: approval.LatestEnd}
 	if end := now.Add(terms.lifetime); terms.lifetime > 0 && !t.expired(end) {
 		t.ExpiresAt = end
 	}
 	return t, s.store.Exchange(ctx, nonce, request.ID, t)
-}
-
-// refuseExchange spends the nonce and counts the attempt like a wrong verifier, because each
-// repeat could cost Keystone a call. An approval that the terms forbid ends at once.
-func (s *Service) refuseExchange(ctx context.Context, nonce Nonce, request RequestToken, approval Approval, refusal error) error {
-	if isOutage(refusal) {
-		return refusal
-	}
-	forbidden, limit := hasKind(refusal, Forbidden), maxWrongVerifiers
-	if forbidden {
-		limit = 1
-	}
-	if err := s.store.CountWrongVerifier(ctx, nonce, request, approval, limit, s.now()); err != nil {
-		return err
-	}
-	if forbidden {
-		_ = s.end(ctx, "", approval.Delegation) // Failing that, the worker deletes the trust.
-	}
-	return refusal
 }

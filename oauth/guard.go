@@ -74,8 +74,7 @@ func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
 			return ErrBadCaller
 		}
 	case undecided:
-		// Other users' trusts must keep working while the service user cannot log in.
-		if s.wasMinted(ctx, id) {
+		if s.mustWait(ctx, id, v) {
 			return v.why
 		}
 	}

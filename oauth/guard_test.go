@@ -115,11 +115,14 @@ func TestADelegatedTokenActsAsItsUserOnlyWhileItsDelegationLasts(t *testing.T) {
 	same(t, by(endInStore(c, sibling)), "no_delegation")
 }
 
-func TestAValidationIsAnOutageWhenKeystoneAndTheStoreFailAfterKeystones403(t *testing.T) {
+func TestNoGuardGuessesWhenKeystoneAndTheStoreFailWithinARequest(t *testing.T) {
 	c := fake.NewCloud(t)
 	token := c.Authenticate(c.Delegate(c.Alice)).ID
 	c.Keystone.Fail("ValidateAsService", fake.ErrKeystoneUnreached)
 	c.Store.Fail("WasMinted", errors.New("down"))
-	_, err := c.Replica().Service.ReviewForbidden(t.Context(), oauth.Validation{Caller: token, Subject: token})
+	s := c.Replica().Service
+	refused(t, errOf(s.ReviewForbidden(t.Context(), oauth.Validation{Caller: token, Subject: token})), "keystone_unavailable")
+	refused(t, s.CheckCaller(t.Context(), token), "keystone_unavailable")
+	_, _, err := s.RevokeToken(t.Context(), oauth.Validation{Caller: c.Admin.Token, Subject: token})
 	refused(t, err, "keystone_unavailable")
 }

@@ -95,9 +95,7 @@ func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*Delegated
 			return nil, &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
 		}
 	case undecided:
-		// If Keystone itself has just failed, the store may be down too and know nothing.
-		failure, _ := errors.AsType[*Error](subject.why)
-		if failure != nil && failure.Reason == "keystone_unavailable" && MayBeDelegated(v.Subject) || s.wasMinted(ctx, v.Subject) {
+		if s.mustWait(ctx, v.Subject, subject) {
 			return nil, subject.why
 		}
 	}
@@ -117,7 +115,7 @@ func (s *Service) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedTo
 	case delegated:
 		return s.revokeDelegated(ctx, v, subject.token)
 	case undecided:
-		if s.wasMinted(ctx, v.Subject) {
+		if s.mustWait(ctx, v.Subject, subject) {
 			return nil, false, subject.why
 		}
 	}

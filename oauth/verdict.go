@@ -204,13 +204,26 @@ func MayBeDelegated(id Secret) bool { return len(id) >= shortestMinted }
 // wasMinted guesses by the fingerprint whether a token is delegated, for when
 // Keystone will not say. A yes may make a guard stricter. A no proves nothing.
 func (s *Service) wasMinted(ctx context.Context, id Secret) bool {
+	minted, _ := s.lookUpMinted(ctx, id)
+	return minted
+}
+
+// mustWait reports whether an undecided token gets the outage as its answer. That is so if it
+// was minted here, or if Keystone and the store have both just failed. Any other goes on, so
+// that other users' trusts keep working while the service user cannot log in.
+func (s *Service) mustWait(ctx context.Context, id Secret, v verdict) bool {
+	minted, err := s.lookUpMinted(ctx, id)
+	failure, _ := errors.AsType[*Error](v.why)
+	return minted || err != nil && failure != nil && failure.Reason == "keystone_unavailable"
+}
+
+func (s *Service) lookUpMinted(ctx context.Context, id Secret) (bool, error) {
 	if !MayBeDelegated(id) {
-		return false
+		return false, nil
 	}
 	if _, seen := s.seen.accessTokenOf(id); seen {
-		return true
+		return true, nil
 	}
 	// This follows a call that may have used up the deadline.
-	minted, _ := s.store.WasMinted(context.WithoutCancel(ctx), fingerprint(id))
-	return minted
+	return s.store.WasMinted(context.WithoutCancel(ctx), fingerprint(id))
 }

@@ -24,8 +24,8 @@ const (
 	referenceTokensPath = "/OS-OAUTH1/users/:user/access_tokens"
 )
 
-// routes is the table of the API. To add a route, add a line here and a handler that
-// decodes, calls one method of the service, and encodes. The only other entry is Login.
+// routes are those of the API reference. With the native fallback, they may go on to the
+// built-in OAuth1. The only other entry to the API is Login.
 func (a *API) routes() []route {
 	get, post := []string{http.MethodGet, http.MethodHead}, []string{http.MethodPost}
 	// Some OAuth libraries sign a GET by default. It spends a nonce, which a HEAD must not do.
@@ -49,6 +49,9 @@ func (a *API) routes() []route {
 
 // controlRoutes are those beyond the reference. The built-in OAuth1 has none of them,
 // so they never fall back.
+//
+// To add a route, add a line here and a handler that decodes, calls one method of the
+// service, and encodes. Its path must be under OS-OAUTH1, or it goes to Keystone: see request.Class.
 func (a *API) controlRoutes() []route {
 	get, post := []string{http.MethodGet, http.MethodHead}, []string{http.MethodPost}
 	return []route{
