@@ -12,7 +12,7 @@ export PATH := $(CURDIR)/.tools/bin:$(PATH)
 export CGO_ENABLED := 0
 
 INSTALL := dev/install.sh
-TEST_NEEDS := cloud clients race
+TEST_NEEDS := cloud clients race keystone22
 TEST_MODULES := .
 TEST_FLAGS :=
 # A package often waits for a server, so one more than there are cores keeps them busy.

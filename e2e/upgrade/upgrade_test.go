@@ -3,7 +3,9 @@
 package upgrade
 
 import (
+	"log"
 	"net/http"
+	"os"
 	"testing"
 	"time"
 
@@ -12,7 +14,13 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) {
+	// Release 0.1.0 cannot make a trust on Keystone 27.
+	if err := os.Setenv(sandbox.KeystoneVariable, "22"); err != nil {
+		log.Fatal(err)
+	}
+	harness.Main(m)
+}
 
 func bothVersions(t *testing.T) (current, released *harness.Env) {
 	t.Helper()

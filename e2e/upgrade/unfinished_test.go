@@ -1,0 +1,55 @@
+//go:build e2e
+
+package upgrade
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
+
+func TestTheTrustsThatTheReleaseLostOrStillOwedAreDeleted(t *testing.T) {
+	t.Parallel()
+	// While it is broken, the relay deletes and lists no trust, and loses the answer to a creation.
+	var broken atomic.Bool
+	keystone := httputil.NewSingleHostReverseProxy(harness.Must(url.Parse(harness.Keystone(t).URL))(t))
+	relay := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !broken.Load() || !strings.Contains(r.URL.Path, "/OS-TRUST/") {
+			keystone.ServeHTTP(w, r)
+			return
+		}
+		if r.Method == http.MethodPost {
+			keystone.ServeHTTP(httptest.NewRecorder(), r)
+		}
+		w.WriteHeader(http.StatusInternalServerError)
+	}))
+	t.Cleanup(relay.Close)
+	current := harness.New(t, func(c *config.Config) { c.Keystone.URL, c.Keystone.Timeout = relay.URL, 15*time.Second })
+	released := current.ReleasedReplica()
+	current.Proxy.Kill()
+
+	kept := released.Delegation()
+	user, keptTrusts := kept.User, released.Trusts(kept.User.ID)
+	revoked, ofDeleted := released.Delegate(kept.Consumer, user), released.Delegate(released.Consumer(), user)
+	broken.Store(true)
+	released.Expect(revoked.Revoke(), http.StatusNoContent)
+	released.Expect(sandbox.DeleteConsumer(released.Admin.Token, ofDeleted.Consumer.Key), http.StatusNoContent)
+	released.Refused(sandbox.Authorize(user.Token, released.RequestToken(kept.Consumer, user.ProjectID).Key, "member"), http.StatusServiceUnavailable)
+	released.Proxy.Kill()
+	harness.Equal(t, "trusts that the release left", len(released.Trusts(user.ID)), 4)
+
+	broken.Store(false)
+	harness.Check(t, current.Proxy.Start(t.Context()))
+	harness.Eventually(t, "one trust is left", func() bool { return len(current.Trusts(user.ID)) == 1 })
+	harness.Equal(t, "trusts", current.Trusts(user.ID), keptTrusts)
+	current.Token(kept.Mint())
+}
