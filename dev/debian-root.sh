@@ -50,6 +50,14 @@ unpack() {
 	done
 }
 
+# In Debian 12, the package's script makes this link.
+link_uwsgi_plugin() {
+	local plugin
+	for plugin in "$root"/usr/lib/uwsgi/plugins/python3[0-9]*_plugin.so; do
+		[[ ! -e $plugin ]] || ln -sfn "${plugin##*/}" "${plugin%/*}/python3_plugin.so"
+	done
+}
+
 write_starters() {
 	local libraries loader program starter command
 	loader=$(find "$root/usr/lib" -mindepth 2 -maxdepth 2 -name 'ld-linux*.so.*' -print -quit)
@@ -82,5 +90,6 @@ say "downloading $* from Debian $codename into $root"
 apt-get -qq --error-on=any update
 apt-get -qq install --download-only -y --no-install-recommends "$@"
 unpack
+link_uwsgi_plugin
 write_starters
 printf '%s\n' "$@" >>"$root/packages"
