@@ -13,6 +13,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
 func TestAPersonApprovesTheExampleAndLaterRevokesIt(t *testing.T) {
@@ -25,7 +26,11 @@ func TestAPersonApprovesTheExampleAndLaterRevokesIt(t *testing.T) {
 	b.press("Connect")
 	b.signIn(user)
 	b.shows("Nightly backups", user.Name, user.ProjectID, "1 day", "You will be sent to "+app)
-	harness.Equal(t, "offered", b.texts(".choice bdi"), []string{"admin", "member", "reader"})
+	offered := []string{"admin", "member", "reader"}
+	if e.Keystone.Backend.Version == sandbox.Keystone27 {
+		offered = slices.Insert(offered, 1, "manager") // admin implies it there
+	}
+	harness.Equal(t, "offered", b.texts(".choice bdi"), offered)
 	harness.Equal(t, "ticked", b.texts(".choice:has(:checked) bdi"), []string{"member", "reader"})
 	harness.Equal(t, "cookies that a script sees", evaluate[string](b, "document.cookie"), "")
 
