@@ -93,6 +93,7 @@ func TestSingleSignOn(t *testing.T) {
 	c := newCampus(t)
 	t.Run("with Keystone's defaults a mapped role is refused with the real cause", c.refusesAMappedRole)
 	t.Run("from os-oauth login to the openstack command and logout", c.logsInFromTheTerminal)
+	t.Run("a grant of a mapped role pauses, and works again after the next sign-in", c.pausesAndResumes)
 	t.Run("a forged post to the callback signs nobody in", c.refusesAForgedPost)
 }
 
@@ -153,6 +154,30 @@ func (c campus) logsInFromTheTerminal(t *testing.T) {
 	if clouds, _ := os.ReadFile(filepath.Join(home, ".config", "openstack", "clouds.yaml")); strings.Contains(string(clouds), "work") {
 		t.Errorf("the entry is still there:\n%s", clouds)
 	}
+}
+
+func (c campus) pausesAndResumes(t *testing.T) {
+	e, b := c.For(t), newTab(t)
+	harness.Check(t, e.Admin.SetAuthorizationTTL(t.Context(), 60))
+	consumer := e.Consumer()
+	request := e.RequestToken(consumer, c.projects[0].ID)
+	b.open(e.Client.URL + "/v3/OS-OAUTH1/authorize?oauth_token=" + request.Key)
+	b.signOn("barbara")
+	b.press("Approve")
+	access := e.Exchange(consumer, request, b.texts("#verifier")[0])
+	e.Token(sandbox.Mint(consumer, access))
+
+	// Any new role assignment empties Keystone's cache of roles, which would hide a change for minutes.
+	emptyRoleCache := func() { e.User() }
+	harness.Check(t, e.Keystone.AgeMemberships(t.Context(), 61))
+	emptyRoleCache()
+	e.Refused(sandbox.Mint(consumer, access), http.StatusUnauthorized)
+
+	later := newTab(t)
+	later.open(applications(e))
+	later.signOn("barbara")
+	emptyRoleCache()
+	harness.Equal(t, "the token's project", e.Token(sandbox.Mint(consumer, access)).Project.ID, c.projects[0].ID)
 }
 
 func (c campus) refusesAForgedPost(t *testing.T) {

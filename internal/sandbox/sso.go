@@ -107,6 +107,12 @@ func (a *Admin) SetAuthorizationTTL(ctx context.Context, minutes int) error {
 	return a.Call(ctx, http.MethodPatch, ssoProviderPath, fmt.Sprintf(`{"identity_provider":{"authorization_ttl":%d}}`, minutes), http.StatusOK)
 }
 
+// AgeMemberships moves every sign-in with a mapped group so many minutes into the past.
+func (k *Keystone) AgeMemberships(ctx context.Context, minutes int) error {
+	return runSQL(ctx, k.Backend.Dir,
+		fmt.Sprintf("UPDATE keystone.expiring_user_group_membership SET last_verified = last_verified - INTERVAL %d MINUTE", minutes))
+}
+
 // GrantGroup gives a group a role, by name, on a project.
 func (a *Admin) GrantGroup(ctx context.Context, groupID, projectID, role string) error {
 	roleID, err := a.RoleID(ctx, role)
