@@ -110,7 +110,7 @@ func readListedTrust(entry []byte) (t listedTrust, err error) {
 // to the list. It fails on a list that is not whole, since a search that finds
 // nothing ends a debt.
 func readTrusts(body io.Reader, visit func(listedTrust)) error {
-	d := json.NewDecoder(body)
+	d := json.NewDecoder(&pythonJSON{Reader: body})
 	if err := expectToken(d, '{'); err != nil {
 		return err
 	}
