@@ -115,7 +115,19 @@ func (e *Entry) foreign() bool {
 	if e.settings == nil {
 		return false
 	}
-	return e.settings["auth_type"] != oauthType || e.Login.Access.Key != "" && e.public.Get("clouds", e.name, ownKey) == nil
+	return e.settings["auth_type"] != oauthType || e.withOtherSecret() != nil ||
+		e.Login.Access.Key != "" && e.public.Get("clouds", e.name, ownKey) == nil
+}
+
+// withOtherSecret returns the file in which the entry has a secret of another kind of login, or nil.
+// The two files are found separately, so their entries of one name need not belong together.
+func (e *Entry) withOtherSecret() *file {
+	for _, f := range []*file{e.public, e.secure} {
+		if own := (settings{}); own.add(f, "clouds", e.name) == nil && own.hasAny("password", "token", "application_credential_secret") {
+			return f
+		}
+	}
+	return nil
 }
 
 // usableName leaves out what YAML or a terminal would read as more than a name.
@@ -149,6 +161,7 @@ func (e *Entry) CheckRemove() error {
 	switch authType := e.settings["auth_type"]; {
 	case e.settings == nil:
 		return notFound(e.name, e.public, e.secure)
+	case e.withOtherSecret() != nil:
 	case authType == oauthType, authType == "" && e.Login.Access.Key != "" && !e.settings.hasAny("username", "user_id"):
 		return nil
 	}
@@ -188,8 +201,11 @@ func (e *Entry) rewrite(change func(now *Entry) error) error {
 	return writeBoth(now.secure, now.public)
 }
 
-// home returns the file that has the entry.
+// home returns the file to name in a message about the entry.
 func (e *Entry) home() *file {
+	if f := e.withOtherSecret(); f != nil {
+		return f
+	}
 	if e.public.Get("clouds", e.name) == nil {
 		return e.secure
 	}

@@ -144,6 +144,18 @@ func TestLogoutLeavesAPasswordEntryAndANewerGrant(t *testing.T) {
 	failsWith(t, stale.Remove(), "in the meantime")
 }
 
+// The secure.yaml that is found from here may belong to another clouds.yaml, with an entry of the same name.
+func TestASecretOfAnotherKindIsNeverLost(t *testing.T) {
+	for _, key := range []string{"password", "token", "application_credential_secret"} {
+		before := map[string]string{"user/clouds.yaml": "clouds:\n" + savedEntry, "user/secure.yaml": "clouds:\n  work:\n    auth: {" + key + ": p}\n"}
+		m := newMachine(t, before)
+		failsWith(t, m.open("work").CheckRemove(), m.path("user/secure.yaml"), "left alone")
+		_, err := m.open("work").Save(someLogin, false)
+		failsWith(t, err, "did not write", "--force")
+		same(t, "the files", m.files(), before)
+	}
+}
+
 func TestLinksAreFollowed(t *testing.T) {
 	m := newMachine(t, map[string]string{"dotfiles/clouds": otherEntry, "dotfiles/openstack/keep": ""})
 	m.check(errors.Join(
