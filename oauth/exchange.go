@@ -1,6 +1,9 @@
 package oauth
 
-import "context"
+import (
+	"context"
+	"errors"
+)
 
 // maxWrongVerifiers is how many wrong guesses end a request token.
 const maxWrongVerifiers = 5
@@ -51,8 +54,14 @@ func (s *Service) exchange(ctx context.Context, creds Credentials, nonce Nonce, 
 			return AccessToken{}, err
 		}
 		_ = s.end(ctx, "", approval.Delegation) // Failing that, the worker deletes the trust.
+		return AccessToken{}, err
 	}
 	if err != nil {
+		// The consumer may try again, but a copy of this request must not. There is no
+		// access token yet, so this only spends the nonce.
+		if _, failure := s.store.UseAccessToken(context.WithoutCancel(ctx), nonce, approval.ID); errors.Is(failure, ErrConsumerChanged) {
+			return AccessToken{}, failure
+		}
 		return AccessToken{}, err
 	}
 	t := AccessToken{Delegation: approval.Delegation, Secret: newSecret(), ExpiresAt: approval.LatestEnd}

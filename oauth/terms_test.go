@@ -132,6 +132,19 @@ func TestARefusedExchangeSpendsItsNonceAndEndsTheRequestToken(t *testing.T) {
 	same(t, c.Keystone.Take(), nil)
 }
 
+func TestAnExchangeThatKeystoneCouldNotCheckCannotBeReplayed(t *testing.T) {
+	for reason, fault := range map[string]error{"keystone_unavailable": fake.ErrKeystoneDown, oauth.ErrTrustSuspended.Reason: oauth.ErrTrustSuspended} {
+		c := fake.NewCloud(t, func(o *oauth.Options) { o.Policy.UndelegableRoles = []string{"admin"} })
+		request, approval := c.Approve(c.Alice)
+		signed := c.Sign(request.ID, request.Secret, oauth.Param{Name: "oauth_verifier", Value: approval.Verifier.Reveal()})
+		c.Keystone.Fail("Mint", fault)
+		refused(t, errOf(c.Service.Exchange(t.Context(), signed)), reason)
+		c.Keystone.Fail("Mint", nil)
+		refused(t, errOf(c.Service.Exchange(t.Context(), signed)), "replay")
+		is(t, errOf(exchangeApproval(c, request, approval)), nil)
+	}
+}
+
 func TestATokenCanBeRevokedWhileItsConsumerIsDisabled(t *testing.T) {
 	c := fake.NewCloud(t, func(o *oauth.Options) { o.TokenReuse = time.Minute })
 	access := c.Delegate(c.Alice)
