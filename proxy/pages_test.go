@@ -189,6 +189,11 @@ func TestAPersonChoosesAmongFiveHundredProjects(t *testing.T) {
 	v.open(choice+"&search="+last.ProjectID).finds(projectLinks, last.ProjectID)
 	v.open(choice+"&search=none").shows(http.StatusOK, "None of your projects")
 	v.open(choice+"&project="+v.Admin.ProjectID).shows(http.StatusForbidden, "Choose another project")
+	for _, text := range []string{"Call+0100+to+unlock", "Call-0100-to-unlock"} {
+		if page := v.open(choice+"&project="+text).shows(http.StatusForbidden, "Choose another project"); strings.Contains(page.answer.Body.String(), "<code>Call") {
+			t.Errorf("a link put %q on the page", text)
+		}
+	}
 
 	v.open(choice+"&project="+last.ProjectID).finds(offeredRoles, "reader")
 	v.submit("approve", "project", last.ProjectID, "role", fake.RoleID("reader")).shows(http.StatusOK, "copy this code")

@@ -67,7 +67,8 @@ func (v *visit) ask(p oauth.Person, failure error) error {
 	if errors.Is(err, oauth.ErrNoRole) || errors.Is(err, oauth.ErrScopeFixed) {
 		n := noAccessNotice(err, q.Project.ID)
 		if chosen == q.Project.ID {
-			n.Link, n.LinkText = link(v.self), "Choose another project"
+			// Whoever made the link may have written the id, so the page does not repeat it.
+			n.Detail, n.Link, n.LinkText = "", link(v.self), "Choose another project"
 		}
 		return v.showNotice(v.w.Refuse(err), n)
 	}
