@@ -69,12 +69,21 @@ func TestADamagedRecordDoesNotSaveTheOtherGrants(t *testing.T) {
 	onEveryMode(t, func(t *testing.T, b *rig) {
 		c := b.consumer()
 		damaged, sound := b.delegate(c, "user"), b.delegate(c, "user")
-		b.put(kindAccess.name(damaged.ID), b.get(kindAccess.name(damaged.ID))+"x")
+		whole := b.get(kindAccess.name(damaged.ID))
+		b.put(kindAccess.name(damaged.ID), whole+"x")
 		ended, err := b.EndConsumerGrants(b.ctx, c.ID, b.now)
 		ok(t, err)
 		same(t, ended.Count, 2)
 		is(t, errOf(b.AccessToken(b.ctx, sound.ID)), oauth.ErrUnknown)
 		is(t, errOf(b.UseAccessToken(b.ctx, freshNonce(c.ID), damaged.ID)), oauth.ErrEnded)
+
+		// A replica that has the missing key can open the record, and must not take it for a grant.
+		b.put(kindAccess.name(damaged.ID), whole)
+		is(t, errOf(b.AccessToken(b.ctx, damaged.ID)), oauth.ErrUnknown)
+		listed, err := b.AccessTokens(b.ctx, "user", oauth.Page{}, b.now)
+		ok(t, err)
+		same(t, len(listed), 0)
+		same(t, len(b.payAll(b.now)), 2)
 	})
 }
 

@@ -18,6 +18,8 @@ const (
 	debtFields = 5
 	// consumerDebts is about as many trusts as Keystone deletes in a second.
 	consumerDebts = 32
+	// damagedRest is how long a debt that does not open waits for its key to be added.
+	damagedRest = 10 * time.Minute
 )
 
 func (s *Store) inEveryShard(ctx context.Context, script *redis.Script, args ...any) []*redis.Cmd {
@@ -72,26 +74,40 @@ func (s *Store) Owed(ctx context.Context) (count int, oldest time.Time, err erro
 // ClaimDebt implements oauth.Store. Of the debts that are due it returns the
 // newest, and those of a deleted consumer last.
 func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (*oauth.Debt, error) {
-	return s.claimOne(ctx, shard, claimDebtScript, millis(now), millis(until), millis(now))
+	return s.claimOne(ctx, shard, "agenda", until, claimDebtScript, millis(now), millis(until), millis(now))
 }
 
-// claimOne runs a script until it returns a debt, or has nothing more to do.
-func (s *Store) claimOne(ctx context.Context, shard string, script *redis.Script, args ...any) (debt *oauth.Debt, err error) {
+// claimOne runs a script until it returns a debt, or has nothing more to do. A debt that does
+// not open is made to rest in the queue, so that many of them do not starve the others. Its
+// error is returned if no other debt is due.
+func (s *Store) claimOne(ctx context.Context, shard, queue string, until time.Time, script *redis.Script, args ...any) (debt *oauth.Debt, _ error) {
 	if err := checkShard(shard); err != nil {
 		return nil, err
 	}
 	defer s.timetable.touch(shard)
-	for again := true; again && err == nil; {
-		err = s.operate(ctx, func(ctx context.Context) error {
-			fields, err := textsOf(s.run(ctx, s.inShard(shard, script, args...)), 0)
+	var damage error
+	for {
+		var fields []string
+		err := s.operate(ctx, func(ctx context.Context) (err error) {
+			fields, err = textsOf(s.run(ctx, s.inShard(shard, script, args...)), 0)
 			s.pauseIfUnreachable(ctx, shard, err)
-			if again = len(fields) == 1; len(fields) == debtFields {
+			if len(fields) == debtFields {
 				debt, err = s.openDebt(fields)
 			}
 			return err
 		})
+		switch {
+		case debt != nil:
+			return debt, nil
+		case len(fields) == debtFields:
+			damage = cmp.Or(damage, err)
+			if s.postpone(ctx, oauth.Debt{Delegation: oauth.Delegation{ID: fields[0]}}, queue, until.Add(damagedRest)) != nil {
+				return nil, damage
+			}
+		case err != nil || len(fields) != 1:
+			return nil, cmp.Or(err, damage)
+		}
 	}
-	return debt, err
 }
 
 func checkShard(shard string) error {

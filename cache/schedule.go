@@ -22,14 +22,14 @@ func (s *Store) ClaimFirstTry(ctx context.Context, shard string, now, swept, unt
 	if err := s.timetable.fault(shard); err != nil {
 		return nil, err
 	}
-	return s.claimOne(ctx, shard, claimDebtScript, millis(now), millis(until), millis(swept))
+	return s.claimOne(ctx, shard, "agenda", until, claimDebtScript, millis(now), millis(until), millis(swept))
 }
 
 // ClaimRetry implements oauth.Scheduler. It takes both ends of the queue in turn, so that
 // a young debt does not stand behind a backlog, and an old one is not passed over for ever.
 func (s *Store) ClaimRetry(ctx context.Context, shard string, now, until time.Time) (*oauth.Debt, error) {
 	end := [...]string{"first", "last"}[s.retryClaims.Add(1)%2]
-	return s.claimOne(ctx, shard, claimRetryScript, millis(now), millis(until), end)
+	return s.claimOne(ctx, shard, "retries", until, claimRetryScript, millis(now), millis(until), end)
 }
 
 // RetryAt implements oauth.Scheduler.

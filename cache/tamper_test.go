@@ -3,6 +3,7 @@
 package cache
 
 import (
+	"context"
 	"encoding/hex"
 	"strings"
 	"testing"
@@ -50,7 +51,7 @@ func TestAChangedOrSwappedRecordYieldsNothing(t *testing.T) {
 		c, neighbour := b.consumer(), sampleConsumer("")
 		neighbour.ID = idBeside(c.ID)
 		ok(t, b.AddConsumer(b.ctx, neighbour))
-		request, _ := b.approved(c, "user")
+		request, approval := b.approved(c, "user")
 		otherRequest, _ := b.approved(c, "other")
 		access, other := b.delegate(c, "user"), b.delegate(c, "other")
 		for _, id := range []string{access.ID, other.ID} {
@@ -86,9 +87,8 @@ func TestAChangedOrSwappedRecordYieldsNothing(t *testing.T) {
 			ok(t, r.read())
 		}
 
-		ok(t, b.Revoke(b.ctx, access.Delegation, b.now, b.now))
-		b.put(kindAccess.name(access.ID), b.get(kindGrant.name(access.ID)))
-		outage(t, errOf(b.AccessToken(b.ctx, access.ID)))
+		b.put(kindAccess.name(approval.ID), b.get(kindGrant.name(approval.ID)))
+		outage(t, errOf(b.AccessToken(b.ctx, approval.ID)))
 	})
 }
 
@@ -120,8 +120,28 @@ func TestADamagedDebtHoldsUpNoOther(t *testing.T) {
 		b.put(kindGrant.name(damaged.ID), "damaged")
 		ok(t, b.admin.Del(b.ctx, b.prefix+kindGrant.name(gone.ID)).Err())
 
-		outage(t, errOf(b.ClaimDebt(b.ctx, shardOf(c.ID), b.in(time.Minute), b.in(time.Hour))))
-		same(t, b.payAll(b.in(time.Minute)), []string{sound.ID})
+		debt := b.claim(shardOf(c.ID), b.in(time.Minute))
+		same(t, debt.ID, sound.ID)
+		ok(t, b.Forget(b.ctx, debt.Delegation))
 		b.expectOwed(1, b.now)
+	})
+}
+
+func TestADamagedDebtIsReportedAndThenRests(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		c := b.consumer()
+		fresh, tried := b.delegate(c, "user"), b.delegate(c, "user")
+		for _, access := range []oauth.AccessToken{fresh, tried} {
+			ok(t, b.Revoke(b.ctx, access.Delegation, b.now, b.now))
+			b.put(kindGrant.name(access.ID), "damaged")
+		}
+		ok(t, b.RetryAt(b.ctx, oauth.Debt{Delegation: tried.Delegation}, b.now))
+		for _, claim := range []func(context.Context, string, time.Time, time.Time) (*oauth.Debt, error){b.ClaimDebt, b.ClaimRetry} {
+			claimIn := func(d time.Duration) error { return errOf(claim(b.ctx, shardOf(c.ID), b.in(d), b.in(d+time.Second))) }
+			outage(t, claimIn(0))
+			ok(t, claimIn(time.Minute))
+			outage(t, claimIn(time.Minute+damagedRest))
+		}
+		b.expectOwed(2, b.now)
 	})
 }
