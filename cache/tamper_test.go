@@ -120,9 +120,7 @@ func TestADamagedDebtHoldsUpNoOther(t *testing.T) {
 		b.put(kindGrant.name(damaged.ID), "damaged")
 		ok(t, b.admin.Del(b.ctx, b.prefix+kindGrant.name(gone.ID)).Err())
 
-		debt := b.claim(shardOf(c.ID), b.in(time.Minute))
-		same(t, debt.ID, sound.ID)
-		ok(t, b.Forget(b.ctx, debt.Delegation))
+		same(t, b.payAll(b.in(time.Minute)), []string{sound.ID})
 		b.expectOwed(1, b.now)
 	})
 }

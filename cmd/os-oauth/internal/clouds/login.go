@@ -158,11 +158,12 @@ func (e *Entry) Save(l Login, force bool) (replaced Login, err error) {
 
 // CheckRemove returns an error unless the entry is an OAuth login.
 func (e *Entry) CheckRemove() error {
-	switch authType := e.settings["auth_type"]; {
-	case e.settings == nil:
+	if e.settings == nil {
 		return notFound(e.name, e.public, e.secure)
-	case e.withOtherSecret() != nil:
-	case authType == oauthType, authType == "" && e.Login.Access.Key != "" && !e.settings.hasAny("username", "user_id"):
+	}
+	authType := e.settings["auth_type"]
+	isOAuth := authType == oauthType || authType == "" && e.Login.Access.Key != "" && !e.settings.hasAny("username", "user_id")
+	if isOAuth && e.withOtherSecret() == nil {
 		return nil
 	}
 	return fmt.Errorf("the entry %q in %s is not a %s login, so it is left alone", e.name, e.home().path, oauthType)
