@@ -19,6 +19,11 @@ type Health struct {
 	Errors uint64
 	// Resets counts the times that the store was found empty after it had been in use.
 	Resets uint64
+	// Evictions counts the keys that Redis has evicted while this Store watched it.
+	Evictions uint64
+	// Rollbacks counts the times that the store went back in time, as after a
+	// restore or a failover to a replica that lagged.
+	Rollbacks uint64
 	// Usable says that at the last check Redis took writes, the format was known
 	// and the keys opened the store.
 	Usable bool
@@ -30,7 +35,8 @@ type monitor struct {
 	// finding is nil until a check has come to a conclusion. An outage leaves it as it is.
 	finding atomic.Pointer[finding]
 	usable  atomic.Bool
-	resets  atomic.Uint64
+
+	resets, evictions, rollbacks atomic.Uint64
 
 	mu sync.Mutex
 	// marks holds the last value of each mark, by shard.
@@ -42,7 +48,11 @@ type finding struct{ unfit error }
 
 // Health does no I/O.
 func (s *Store) Health() Health {
-	return Health{Errors: s.failures.Load(), Resets: s.monitor.resets.Load(), Usable: s.monitor.usable.Load()}
+	m := &s.monitor
+	return Health{
+		Errors: s.failures.Load(), Resets: m.resets.Load(), Evictions: m.evictions.Load(), Rollbacks: m.rollbacks.Load(),
+		Usable: m.usable.Load(),
+	}
 }
 
 // Run watches Redis until ctx ends: it notices an empty store, a newer format
