@@ -63,6 +63,8 @@ keystone:
   preserve_host: true
   # How long to wait for the start of each answer. At most 2m.
   timeout: 30s
+  # How many tokens each replica asks of Keystone for grants at a time. The others wait their turn. 0: no limit.
+  max_concurrent_mints: 4
   # The id of Keystone's admin project, for is_admin_project on delegated tokens. Empty: ask Keystone when the user authorizes.
   admin_project_id: ""
   # For an https:// url.
@@ -130,6 +132,8 @@ oauth:
   token_reuse: 0s
   # Delete the trusts of expired access tokens together, at this interval. At most 6h. 0: each as it expires.
   expiry_sweep: 0s
+  # How many trusts all replicas together delete in the background in an hour. 80 suits Keystones before 25. 0: no pace.
+  deletions_per_hour: 0
   # Signed requests a second for each consumer. 0: no limit.
   rate_limit: 200
   # How many unexchanged request tokens one consumer may hold. 0: no limit.
@@ -158,7 +162,10 @@ policy:
 consent:
   # The cloud's name, at the top of each page.
   title: OpenStack identity
+  # Where the pages send a person who needs help: an https://, http:// or mailto: URL. Empty: no link.
+  help_url: ""
   # Offer the password form. false hides it, and refuses it.
   password_sign_in: true
   # Buttons for single sign-on, such as [{name: Example University, identity_provider: uni, protocol: openid}].
+  # An entry may have a logout_url, which ends the single sign-on: a URL, or a path on the page's host.
   sso: []

@@ -20,7 +20,7 @@ func newCORS(origins []string) *cors.Cors {
 		AllowedOrigins: origins,
 		AllowedMethods: []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete},
 		AllowedHeaders: []string{"Authorization", "Content-Type", "Requested-Project-Id", "X-Auth-Token", "X-Openstack-Request-Id", "X-Subject-Token"},
-		ExposedHeaders: []string{"Retry-After", "WWW-Authenticate", "X-Openstack-Request-Id", "X-Subject-Token"},
+		ExposedHeaders: []string{"Retry-After", "WWW-Authenticate", "X-OAuth1-Reason", "X-Openstack-Request-Id", "X-Revoked-Count", "X-Subject-Token"},
 		MaxAge:         600,
 		// The library only sets headers, and the proxy sends the answer.
 		OptionsPassthrough: true,

@@ -126,7 +126,7 @@ const (
 	projectLinks = `class="choice" href="[^"]*project=([^"]+)"`
 )
 
-var university = PageOptions{Title: "Example Cloud", SSO: []SSOProvider{{"Example University", "uni", "openid"}}}
+var university = PageOptions{Title: "Example Cloud", SSO: []SSOProvider{{Name: "Example University", IdentityProvider: "uni", Protocol: "openid"}}}
 
 func (v *visitor) beginSSO() *visitor {
 	return v.submit("sso", "provider", v.find(`name="provider" value="([^"]+)"`)[0])

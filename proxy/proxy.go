@@ -55,12 +55,16 @@ type PageOptions struct {
 	SSO   []SSOProvider
 	// NoPasswords hides the password form, and refuses it.
 	NoPasswords bool
+	// HelpURL, if set, is where the pages send a person who needs help.
+	HelpURL string
 }
 
 // SSOProvider is one button for single sign-on.
 type SSOProvider struct {
 	// Name is what people see. The others are ids in Keystone's federation API.
 	Name, IdentityProvider, Protocol string
+	// LogoutURL, if set, ends the person's single sign-on. It is a URL, or a path on the page's host.
+	LogoutURL string
 }
 
 // Observer counts what a Proxy does. Each route and reason is from a fixed set.
@@ -121,8 +125,8 @@ func newPages(opts Options) (*pages.Pages, error) {
 		Consent: opts.Consent, CookieKeys: opts.CookieKeys, NativeFallback: opts.NativeFallback,
 		Title: opts.Pages.Title, NoPasswords: opts.Pages.NoPasswords,
 	}
-	for _, provider := range opts.Pages.SSO {
-		o.Providers = append(o.Providers, pages.Provider(provider))
+	for _, p := range opts.Pages.SSO {
+		o.Providers = append(o.Providers, pages.Provider{Name: p.Name, IdentityProvider: p.IdentityProvider, Protocol: p.Protocol})
 	}
 	return pages.New(o)
 }

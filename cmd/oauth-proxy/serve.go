@@ -77,7 +77,7 @@ func serve(ctx context.Context, in invocation) error {
 }
 
 func pageOptions(c config.Consent) proxy.PageOptions {
-	options := proxy.PageOptions{Title: c.Title, NoPasswords: !c.PasswordSignIn}
+	options := proxy.PageOptions{Title: c.Title, NoPasswords: !c.PasswordSignIn, HelpURL: c.HelpURL}
 	for _, provider := range c.SSO {
 		options.SSO = append(options.SSO, proxy.SSOProvider(provider))
 	}

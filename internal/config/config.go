@@ -80,6 +80,9 @@ type Keystone struct {
 	PreserveHost bool `yaml:"preserve_host"`
 	// Timeout bounds the wait for the start of each answer from Keystone.
 	Timeout time.Duration `yaml:"timeout"`
+	// MaxConcurrentMints is how many tokens this replica asks of Keystone for grants
+	// at a time. The others wait their turn. 0 sets no limit.
+	MaxConcurrentMints int `yaml:"max_concurrent_mints"`
 	// AdminProjectID, when set, decides is_admin_project on delegated tokens.
 	// Otherwise Keystone is asked once, when the user authorizes.
 	AdminProjectID string    `yaml:"admin_project_id"`
@@ -129,6 +132,7 @@ type OAuth struct {
 	ClockSkew               time.Duration `yaml:"clock_skew"`
 	TokenReuse              time.Duration `yaml:"token_reuse"`
 	ExpirySweep             time.Duration `yaml:"expiry_sweep"`
+	DeletionsPerHour        int           `yaml:"deletions_per_hour"`
 	RateLimit               int           `yaml:"rate_limit"`
 	MaxPendingRequestTokens int           `yaml:"max_pending_request_tokens"`
 	NativeFallback          bool          `yaml:"native_fallback"`
@@ -154,7 +158,9 @@ type Policy struct {
 // Consent says how the consent page looks, and how a person signs in to it.
 type Consent struct {
 	// Title is the cloud's name, at the top of each page.
-	Title          string        `yaml:"title"`
+	Title string `yaml:"title"`
+	// HelpURL is where the pages send a person who needs help.
+	HelpURL        string        `yaml:"help_url"`
 	PasswordSignIn bool          `yaml:"password_sign_in"`
 	SSO            []SSOProvider `yaml:"sso"`
 }
@@ -166,6 +172,8 @@ type SSOProvider struct {
 	// IdentityProvider and Protocol are ids in Keystone's federation API.
 	IdentityProvider string `yaml:"identity_provider"`
 	Protocol         string `yaml:"protocol"`
+	// LogoutURL, if set, ends the person's single sign-on. It is a URL, or a path on the page's host.
+	LogoutURL string `yaml:"logout_url"`
 }
 
 // Default returns the settings that hold where the file and the environment are silent.
@@ -184,10 +192,11 @@ func Default() Config {
 		},
 		Log: Log{Level: "info", Format: "json"},
 		Keystone: Keystone{
-			Username:       "oauth-proxy",
-			UserDomainName: "Default",
-			PreserveHost:   true,
-			Timeout:        30 * time.Second,
+			Username:           "oauth-proxy",
+			UserDomainName:     "Default",
+			PreserveHost:       true,
+			Timeout:            30 * time.Second,
+			MaxConcurrentMints: 4,
 		},
 		Redis: Redis{Mode: RedisStandalone, KeyPrefix: "oauth-proxy", Timeout: time.Second},
 		OAuth: OAuth{

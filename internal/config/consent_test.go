@@ -8,7 +8,7 @@ import (
 const withPage = minimal + "oauth: {consent_page: true}\n"
 
 func TestSingleSignOnReadsAlikeFromTheFileAndTheEnvironment(t *testing.T) {
-	want := []SSOProvider{{"Example University, Main", "uni", "openid"}, {"2026", "007", "saml2"}}
+	want := []SSOProvider{{"Example University, Main", "uni", "openid", ""}, {"2026", "007", "saml2", ""}}
 	const inFile = `consent:
   sso:
     - {name: "Example University, Main", identity_provider: uni, protocol: openid}
@@ -43,7 +43,7 @@ line 13: consent.sso[0].protokoll: unknown key; the nearest known one is consent
 line 14: consent.sso[1].identity_provider: must be its id in Keystone, not a URL: at most 64 visible characters, and no slash
 line 14: consent.sso[1].protocol: must not be oauth1: a consumer could then act as the user in person
 line 14: consent.sso[1].name: is the name of an earlier entry too; people could not tell the buttons apart
-line 15: consent.sso[2]: must have the form {name: ..., identity_provider: ..., protocol: ...}
+line 15: consent.sso[2]: must have the form {name: ..., identity_provider: ..., protocol: ..., logout_url: ...}
 line 17: consent.sso[4]: has the same identity_provider and protocol as an earlier entry`)
 }
 
@@ -61,6 +61,31 @@ func TestBadConsentSettingsNameTheirCause(t *testing.T) {
 	} {
 		if got := refusal(t, c.text, "OAUTH_PROXY_CONSENT_SSO="+c.sso); !strings.HasPrefix(got, c.want) {
 			t.Errorf("got %q, want %q", got, c.want)
+		}
+	}
+}
+
+func TestLinksOnThePagesLeadOnlyWhereTheySay(t *testing.T) {
+	help := func(link string) string { return "OAUTH_PROXY_CONSENT_HELP_URL=" + link }
+	logout := func(link string) string {
+		return "OAUTH_PROXY_CONSENT_SSO=[{name: a, identity_provider: b, protocol: c, logout_url: '" + link + "'}]"
+	}
+	web := []string{"https://cloud.example/help?topic=a#b", "http://[::1]:8080"}
+	for _, link := range append(web, "mailto:help@cloud.example?subject=Grants") {
+		equal(t, mustLoad(t, withPage, help(link)).Consent.HelpURL, link)
+	}
+	for _, link := range append(web, "/redirect_uri?logout=https%3A%2F%2Fcloud.example") {
+		equal(t, mustLoad(t, withPage, logout(link)).Consent.SSO[0].LogoutURL, link)
+	}
+	bad := []string{"javascript:alert(1)", "cloud.example/help", "//other.example", `/\other.example`, "https://", "https://a:pw@b", "https://a/b c", "https://a/\u200b", "mailto:"}
+	for _, link := range append(bad, "/help") {
+		if got := refusal(t, withPage, help(link)); !strings.Contains(got, "consent.help_url: must be an https://") {
+			t.Errorf("%q: %s", link, got)
+		}
+	}
+	for _, link := range append(bad, "mailto:a@b") {
+		if got := refusal(t, withPage, logout(link)); !strings.Contains(got, "consent.sso[0].logout_url: must be an https://") {
+			t.Errorf("%q: %s", link, got)
 		}
 	}
 }

@@ -23,6 +23,7 @@ const (
 var mayBeZero = []string{
 	"http.shutdown_delay", "redis.wait_replicas", "oauth.access_token_ttl",
 	"oauth.token_reuse", "oauth.expiry_sweep", "oauth.rate_limit", "oauth.max_pending_request_tokens",
+	"oauth.deletions_per_hour", "keystone.max_concurrent_mints",
 }
 
 // unfitForPrefix matches braces, which would choose a Cluster slot, and what SCAN
