@@ -15,6 +15,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
 func TestAnOldPodStartsWithItsOwnSettingsAndSecretsAfterAnUpgrade(t *testing.T) {
@@ -46,10 +47,8 @@ func TestTheValuesChooseWhatTheUpgradeCheckRuns(t *testing.T) {
 		"--is-upgrade --set=upgradeCheck=null": whole, // as with --reuse-values from a chart without that value
 		"--is-upgrade --set=upgradeCheck.enabled=false":     "",
 		"--is-upgrade --set=upgradeCheck.expectStore=false": "check --before-rollout",
-		"--is-upgrade --set=image.tag=0.1.0":                "check",
-		"--is-upgrade --set=image.tag=0.10.0":               whole,
 
-		"--is-upgrade --set=image.tag=0.1.0,image.digest=sha256:" + strings.Repeat("0", 64): whole,
+		"--is-upgrade --set=image.tag=" + sandbox.LatestRelease.Version: whole,
 	} {
 		var got []string
 		if pod, found := render(t, append(strings.Fields(args), trial)...).pods()[upgradeCheck]; found {

@@ -65,3 +65,12 @@ go_goroutines 8
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestAHelpPageYieldsLongAndShortFlags(t *testing.T) {
+	const help = "Usage:\n  os-oauth token [--not-a-flag]\n\nFlags:\n  -f, --format table|json   how to print, as with\n" +
+		"                            --another-flag\n      --os-cloud name       the entry\n"
+	want := []string{"token", "token --format", "token -f", "token --os-cloud"}
+	if got := withFlags("token", help); !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,11 +9,6 @@ import (
 
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
-
-// version is the released proxy or the present one.
-type version struct {
-	source, binary string
-}
 
 // A gate returns a line for each thing that worked in the released version and no longer does.
 type gate func(ctx context.Context, released, present version) ([]string, error)
@@ -38,37 +32,48 @@ func main() {
 }
 
 func run(ctx context.Context) error {
-	fmt.Printf("Comparing with the released commit, %.7s.\n", sandbox.ReleasedCommit)
-	releasedSource, err := sandbox.ReleasedSource(ctx)
+	present, err := presentVersion(ctx)
 	if err != nil {
 		return err
 	}
-	releasedBinary, releasedErr := sandbox.ReleasedBinary(ctx)
-	source, sourceErr := sandbox.Root()
-	binary, binaryErr := sandbox.Binary(ctx)
-	if err := cmp.Or(releasedErr, sourceErr, binaryErr); err != nil {
-		return err
-	}
-	failed := false
-	for _, g := range gates {
-		breaks, err := g.gate(ctx, version{releasedSource, releasedBinary}, version{source, binary})
+	kept := true
+	for _, release := range sandbox.Releases {
+		fmt.Printf("Comparing with release %s, commit %.7s.\n", release.Version, release.Commit)
+		released, err := releasedVersion(ctx, release)
 		if err != nil {
-			return fmt.Errorf("%s: %w", g.name, err)
+			return err
+		}
+		passed, err := compare(ctx, released, present)
+		if err != nil {
+			return err
+		}
+		kept = kept && passed
+	}
+	if !kept {
+		return errors.New("these changes would break users of a release; keep the old beside the new")
+	}
+	return nil
+}
+
+// compare prints the result of each gate.
+func compare(ctx context.Context, released, present version) (passed bool, err error) {
+	passed = true
+	for _, g := range gates {
+		breaks, err := g.gate(ctx, released, present)
+		if err != nil {
+			return false, fmt.Errorf("%s: %w", g.name, err)
 		}
 		if len(breaks) == 0 {
 			fmt.Println("ok  ", g.name)
 			continue
 		}
-		failed = true
+		passed = false
 		fmt.Println("FAIL", g.name)
 		for _, line := range breaks {
 			fmt.Println("      ", line)
 		}
 	}
-	if failed {
-		return errors.New("these changes would break users of the release; keep the old beside the new")
-	}
-	return nil
+	return passed, nil
 }
 
 // removed makes a gate of a function that lists the names which a version offers.

@@ -24,7 +24,7 @@ func metrics(ctx context.Context, v version) (names []string, err error) {
 	keystone := httptest.NewServer(http.NotFoundHandler())
 	defer keystone.Close()
 	config := sandbox.ProxyConfig(keystone.URL, sandbox.User{Name: "proxy", Password: "unused"}, redis.URL())
-	proxy, err := box.StartProxyBinary(ctx, v.binary, config)
+	proxy, err := box.StartProxyBinary(ctx, v.proxy, config)
 	if err != nil {
 		return nil, err
 	}

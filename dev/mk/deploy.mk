@@ -8,8 +8,11 @@ RELEASE_BUILD = go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 CLIENT_PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64
 
 # The last release, from which cluster-test upgrades.
-RELEASED_COMMIT := $(shell sed -n 's/^const ReleasedCommit = "\(.......\).*/\1/p' internal/sandbox/released.go)
-RELEASED_IMAGE ?= localhost/oauth-proxy:0.1.0
+LATEST_RELEASE := $(shell sed -n 's/^\tLatestRelease = Release{"\(.*\)", "\(.......\).*/\1 \2/p' internal/sandbox/released.go)
+RELEASED_VERSION := $(word 1,$(LATEST_RELEASE))
+RELEASED_COMMIT := $(word 2,$(LATEST_RELEASE))
+# It has a name of its own, since this tree has the same version until the next release.
+RELEASED_IMAGE ?= localhost/oauth-proxy-released:$(RELEASED_VERSION)
 RELEASED := .sandbox/released-$(RELEASED_COMMIT)
 
 .PHONY: chart image dist cluster-images cluster-test
@@ -56,7 +59,7 @@ $(RELEASED)/Makefile:
 	rm $(RELEASED).tar
 
 cluster-images: image $(RELEASED)/Makefile ## Build this image and the last release's, as bin/*-image.tar, for cluster-test
-	$(MAKE) -C $(RELEASED) image VERSION=0.1.0 IMAGE=$(RELEASED_IMAGE)
+	$(MAKE) -C $(RELEASED) image VERSION=$(RELEASED_VERSION) IMAGE=$(RELEASED_IMAGE)
 	cp $(RELEASED)/bin/oauth-proxy-image.tar bin/released-image.tar
 
 cluster-test: $(RELEASED)/Makefile ## Test the chart on the cluster of CONTEXT, whose pods reach this machine at HOST_ADDRESS

@@ -89,12 +89,21 @@ func (e *Env) Replica() *Env {
 	return Bind(e.T, &cloud)
 }
 
-// ReleasedReplica is Replica with the binary of the latest release.
+// ReplicaOf is Replica with a release's binary. That refuses settings which came
+// after it, so leave those at their defaults.
+func (e *Env) ReplicaOf(release sandbox.Release) *Env {
+	e.T.Helper()
+	cloud, settings := *e.Cloud, e.Proxy.Config
+	settings.Listen, settings.AdminListen = "", ""
+	binary := Must(release.Binary(e.T.Context(), "oauth-proxy"))(e.T)
+	cloud.Proxy = Must(Sandbox(e.T).StartProxyBinary(e.T.Context(), binary, settings))(e.T)
+	return Bind(e.T, &cloud)
+}
+
+// ReleasedReplica is ReplicaOf the latest release.
 func (e *Env) ReleasedReplica() *Env {
 	e.T.Helper()
-	cloud := *e.Cloud
-	cloud.Proxy = Must(Sandbox(e.T).StartReleasedReplica(e.T.Context(), e.Proxy))(e.T)
-	return Bind(e.T, &cloud)
+	return e.ReplicaOf(sandbox.LatestRelease)
 }
 
 // Do returns the answer, whatever its status.

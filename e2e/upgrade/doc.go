@@ -1,2 +1,3 @@
-// Package upgrade runs the released binary beside this one, on one store.
+// Package upgrade runs this version on what each release has stored, and beside
+// the latest release on one store. It also compares os-oauth with that release's.
 package upgrade

@@ -17,8 +17,11 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
-func TestTheTrustsThatTheReleaseLostOrStillOwedAreDeleted(t *testing.T) {
-	t.Parallel()
+func TestTheTrustsThatAReleaseLostOrStillOwedAreDeleted(t *testing.T) {
+	afterEveryRelease(t, finishWhatWasLeft)
+}
+
+func finishWhatWasLeft(t *testing.T, release sandbox.Release) {
 	// While it is broken, the relay deletes and lists no trust, and loses the answer to a creation.
 	var broken atomic.Bool
 	keystone := httputil.NewSingleHostReverseProxy(harness.Must(url.Parse(harness.Keystone(t).URL))(t))
@@ -34,7 +37,7 @@ func TestTheTrustsThatTheReleaseLostOrStillOwedAreDeleted(t *testing.T) {
 	}))
 	t.Cleanup(relay.Close)
 	current := harness.New(t, func(c *config.Config) { c.Keystone.URL, c.Keystone.Timeout = relay.URL, 15*time.Second })
-	released := current.ReleasedReplica()
+	released := current.ReplicaOf(release)
 	current.Proxy.Kill()
 
 	kept := released.Delegation()

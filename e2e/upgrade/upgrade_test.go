@@ -22,10 +22,24 @@ func TestMain(m *testing.M) {
 	harness.Main(m)
 }
 
+func withReuseAndPages(c *config.Config) { c.OAuth.TokenReuse, c.OAuth.ConsentPage = time.Minute, true }
+
+func afterEveryRelease(t *testing.T, test func(*testing.T, sandbox.Release)) {
+	t.Helper()
+	t.Parallel()
+	for _, release := range sandbox.Releases {
+		t.Run(release.Version, func(t *testing.T) {
+			t.Parallel()
+			test(t, release)
+		})
+	}
+}
+
+// bothVersions starts this version and the latest release on one store.
 func bothVersions(t *testing.T) (current, released *harness.Env) {
 	t.Helper()
 	t.Parallel()
-	current = harness.New(t, func(c *config.Config) { c.OAuth.TokenReuse, c.OAuth.ConsentPage = time.Minute, true })
+	current = harness.New(t, withReuseAndPages)
 	return current, current.ReleasedReplica()
 }
 
@@ -60,63 +74,61 @@ func (s stages) goOn(e *harness.Env) (statuses []int) {
 	return statuses
 }
 
-var (
-	served  = []int{201, 200, 201, 201, 401, 200, 200, 200}
-	refused = []int{401, 404, 401, 401, 401, 404, 401, 404}
-)
+var served = []int{201, 200, 201, 201, 401, 200, 200, 200}
 
-func TestEachVersionGoesOnFromEveryStageThatTheOtherStored(t *testing.T) {
+func TestAnUpgradeGoesOnFromEveryStageThatAReleaseStored(t *testing.T) {
+	afterEveryRelease(t, func(t *testing.T, release sandbox.Release) {
+		current := harness.New(t, withReuseAndPages)
+		released := current.ReplicaOf(release)
+		current.Proxy.Kill()
+		old := makeStages(released)
+		released.Proxy.Kill()
+		harness.Check(t, current.Proxy.Start(t.Context()))
+		harness.Equal(t, "after the upgrade", old.goOn(current), served)
+
+		current.Expect(sandbox.RevokeConsumerGrants(current.Admin.Token, old.Consumer.Key), http.StatusNoContent)
+		current.Refused(old.Mint(), http.StatusUnauthorized)
+		current.Refused(sandbox.Validate(current.Admin.Token, old.token), http.StatusNotFound)
+	})
+}
+
+func TestBothVersionsGoOnFromEveryStageThatTheOtherStored(t *testing.T) {
 	current, released := bothVersions(t)
 	old, fresh := makeStages(released), makeStages(current)
-	harness.Equal(t, "after the upgrade", old.goOn(current), served)
-	harness.Equal(t, "after going back", fresh.goOn(released), served)
+	harness.Equal(t, "this version", old.goOn(current), served)
+	harness.Equal(t, "the release", fresh.goOn(released), served)
 
-	// Listing and ending grants set no control.
-	current.Expect(sandbox.Get(current.Admin.Token, sandbox.ConsumersPath+"/"+old.Consumer.Key+"/access_tokens"), http.StatusOK)
-	released.Token(old.Mint())
 	current.Expect(sandbox.RevokeConsumerGrants(current.Admin.Token, old.Consumer.Key), http.StatusNoContent)
 	released.Refused(old.Mint(), http.StatusUnauthorized)
 	released.Refused(sandbox.Validate(current.Admin.Token, old.token), http.StatusNotFound)
 	released.Token(released.Delegate(old.Consumer, old.User).Mint())
 }
 
-func TestTheReleaseRefusesAConsumerWithControlsUntilTheyAreLifted(t *testing.T) {
+func TestEachVersionEnforcesTheSettingsAndRotationsOfTheOther(t *testing.T) {
 	current, released := bothVersions(t)
-	s, admin := makeStages(released), current.Admin.Token
-	for _, control := range []string{`"enabled":false`, `"callbacks":["oob"]`, `"roles":["reader"]`, `"access_token_ttl":60`} {
-		released.Token(s.Mint()) // It now remembers the credentials.
-		current.Expect(sandbox.ChangeSettings(admin, s.Consumer.Key, control), http.StatusOK)
-		harness.Equal(t, control, s.goOn(released), refused)
-		released.Refused(sandbox.DeleteConsumer(admin, s.Consumer.Key), http.StatusNotFound)
-		current.Expect(sandbox.ChangeSettings(admin, s.Consumer.Key, `"enabled":true,"callbacks":[],"roles":[],"access_token_ttl":null`), http.StatusOK)
+	admin, user := current.Admin.Token, current.User("member", "reader")
+	for _, pair := range [][2]*harness.Env{{current, released}, {released, current}} {
+		writer, reader := pair[0], pair[1]
+		d := reader.Delegate(reader.Consumer(), user)
+		reader.Token(d.Mint())
+		writer.Expect(sandbox.ChangeSettings(admin, d.Consumer.Key, `"enabled":false`), http.StatusOK)
+		reader.Refused(d.Mint(), http.StatusUnauthorized)
+
+		writer.Expect(sandbox.ChangeSettings(admin, d.Consumer.Key, `"enabled":true,"roles":["reader"]`), http.StatusOK)
+		request := reader.RequestToken(d.Consumer, user.ProjectID)
+		reader.Refused(sandbox.Authorize(user.Token, request.Key, "member"), http.StatusForbidden)
+		d.Access = reader.Exchange(d.Consumer, request, reader.Authorize(user, request, "reader"))
+
+		rotated := d
+		rotated.Consumer = rotate(writer, d.Consumer, 3600)
+		reader.Token(d.Mint())
+		reader.Token(rotated.Mint())
+		rotate(writer, d.Consumer, 0)
+		reader.Refused(rotated.Mint(), http.StatusUnauthorized)
 	}
-	harness.Equal(t, "with the controls lifted", s.goOn(released), served)
-
-	rotated := s.Delegation
-	rotated.Consumer = harness.Must(current.Client.Consumer(t.Context(), sandbox.RotateSecret(admin, s.Consumer.Key, 0)))(t)
-	current.Expect(sandbox.ChangeSettings(admin, s.Consumer.Key, ""), http.StatusOK)
-	harness.Equal(t, "the old secret", s.goOn(released), refused)
-
-	// The release's worker starts again and its rekey runs, and neither does harm.
-	const newKey = "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
-	current.Proxy.Kill()
-	harness.Check(t, released.Proxy.Reconfigure(t.Context(), func(c *config.Config) {
-		c.EncryptionKeys = append([]config.Secret{newKey}, c.EncryptionKeys...)
-	}))
-	harness.Must(released.Proxy.Run(t.Context(), "rekey"))(t)
-	harness.Check(t, current.Proxy.Reconfigure(t.Context(), func(c *config.Config) { c.EncryptionKeys = []config.Secret{newKey} }))
-	current.Token(rotated.Mint())
-	harness.Eventually(t, "the three live trusts are left", func() bool { return len(current.Trusts(s.User.ID)) == 3 })
 }
 
-func TestTheReleaseRefusesARequestTokenThatItWouldMisread(t *testing.T) {
-	current, released := bothVersions(t)
-	consumer, user := released.Consumer(), released.User()
-	narrow := sandbox.RequestToken(consumer, user.ProjectID)
-	narrow.Path += "?requested_roles=reader"
-	for _, r := range []sandbox.Request{narrow, sandbox.RequestToken(consumer, "")} {
-		request := harness.Must(current.Client.OAuthToken(t.Context(), r))(t)
-		released.Refused(sandbox.Authorize(user.Token, request.Key, "member"), http.StatusNotFound)
-		released.Token(sandbox.Mint(consumer, current.Exchange(consumer, request, current.Authorize(user, request, "reader"))))
-	}
+func rotate(e *harness.Env, consumer sandbox.Credentials, overlap int) sandbox.Credentials {
+	e.T.Helper()
+	return harness.Must(e.Client.Consumer(e.T.Context(), sandbox.RotateSecret(e.Admin.Token, consumer.Key, overlap)))(e.T)
 }

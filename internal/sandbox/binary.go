@@ -7,44 +7,47 @@ import (
 	"sync"
 )
 
-var binary struct {
+var binaries = struct {
 	sync.Mutex
-	path string
-}
+	paths map[string]string
+}{paths: map[string]string{}}
 
 // Binary builds cmd/oauth-proxy, once, and returns its path. It has the race
 // detector if the calling program has.
-func Binary(ctx context.Context) (string, error) {
-	binary.Lock()
-	defer binary.Unlock()
-	if binary.path != "" {
-		return binary.path, nil
+func Binary(ctx context.Context) (string, error) { return CommandBinary(ctx, "oauth-proxy") }
+
+// CommandBinary is Binary for any command under cmd/.
+func CommandBinary(ctx context.Context, command string) (string, error) {
+	binaries.Lock()
+	defer binaries.Unlock()
+	if path, built := binaries.paths[command]; built {
+		return path, nil
 	}
 	root, err := Root()
 	if err != nil {
 		return "", err
 	}
-	path, err := StatePath(binaryName())
+	path, err := StatePath(binaryName(command))
 	if err != nil {
 		return "", err
 	}
-	if err := exclusively(path, func() error { return buildProxy(ctx, root, path) }); err != nil {
+	if err := exclusively(path, func() error { return buildCommand(ctx, root, command, path) }); err != nil {
 		return "", err
 	}
-	binary.path = path
+	binaries.paths[command] = path
 	return path, nil
 }
 
-func binaryName() string {
+func binaryName(command string) string {
 	if RaceEnabled {
-		return "oauth-proxy-race"
+		return command + "-race"
 	}
-	return "oauth-proxy"
+	return command
 }
 
-func buildProxy(ctx context.Context, source, path string) error {
+func buildCommand(ctx context.Context, source, command, path string) error {
 	race := fmt.Sprintf("-race=%t", RaceEnabled)
-	_, err := Run(ctx, source, nil, "go", "build", race, "-buildvcs=false", "-o", path, "./cmd/oauth-proxy")
+	_, err := Run(ctx, source, nil, "go", "build", race, "-buildvcs=false", "-o", path, "./cmd/"+command)
 	return err
 }
 

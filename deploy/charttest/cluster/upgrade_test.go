@@ -103,7 +103,6 @@ func TestInARedisOutagePodsBecomeReadyAndAValueLetsAnUpgradeThrough(t *testing.T
 func TestTheReleasedChartAndImageUpgradeAndGoBackUnderTraffic(t *testing.T) {
 	r := newRelease(t, "released")
 	r.install(*releasedChart, *releasedImage, r.secretsInValues())
-	r.helm("test", r.name) // That chart leaves this pod behind.
 	old := r.env.Delegation()
 
 	r.refused(`FAULT +store`, imageValues(*image), "--set=config.redis.url="+r.redisURL+"/1")
@@ -117,7 +116,6 @@ func TestTheReleasedChartAndImageUpgradeAndGoBackUnderTraffic(t *testing.T) {
 		r.upgrade() // the new chart, with the old image
 		r.upgrade(imageValues(*image))
 		harness.Equal(t, "the image", r.deployment("{.spec.template.spec.containers[0].image}"), *image)
-		harness.Equal(t, "ConfigMaps", r.kubectl("get", "configmaps", r.selector(), "--output=name"), "")
 		recent = r.env.Delegation()
 		r.rollBack()
 	})
