@@ -11,7 +11,7 @@ set -euo pipefail
 
 readonly programs=(
 	usr/bin/python3 usr/bin/uwsgi-core usr/bin/keystone-manage usr/bin/placement-manage
-	usr/bin/redis-server usr/bin/valkey-server usr/sbin/apache2
+	usr/bin/redis-server usr/bin/valkey-server usr/sbin/apache2 usr/bin/php8.2
 )
 
 root=$1 codename=$2

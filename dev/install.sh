@@ -21,10 +21,10 @@ roots=${XDG_CACHE_HOME:-$HOME/.cache}/oauth-proxy-sandbox
 host=$(cut -d. -f1 /etc/debian_version 2>/dev/null || true)
 PATH=$tools/bin:$PATH:/usr/sbin
 
-packages=()      # Debian packages to install
-servers=()       # programs to unpack, as name:package:path
-root_packages=() # by Debian release, the packages to unpack into its root
-go_tools=()      # Go commands to build, as path@version
+packages=()                 # Debian packages to install
+servers=()                  # programs to unpack, as name:package:path
+go_tools=()                 # Go commands to build, as path@version
+declare -A root_packages=() # by root, the packages to unpack into it
 
 say() { printf 'install: %s\n' "$*" >&2; }
 has() { command -v "$1" >/dev/null; }
@@ -49,6 +49,14 @@ go_tool() {
 	go_tools+=("$1")
 }
 
+# into_root ROOT PACKAGE... wants the packages unpacked. A root's name begins with its Debian release.
+into_root() {
+	local package
+	for package in "${@:2}"; do
+		grep -qsxF "$package" "$roots/debian-$1/packages" || root_packages[$1]+=" $package"
+	done
+}
+
 # from_debian RELEASE PACKAGE... wants the packages as that release has them:
 # installed if it is this machine's release, and otherwise in a root of its own.
 from_debian() {
@@ -56,8 +64,8 @@ from_debian() {
 	for package in "${@:2}"; do
 		if [[ $release == "$host" ]]; then
 			installed "$package"
-		elif ! grep -qsxF "$package" "$roots/debian-$release/packages"; then
-			root_packages[release]+=" $package"
+		else
+			into_root "$release" "$package"
 		fi
 	done
 }
@@ -92,7 +100,19 @@ inspect() {
 	redis8) if [[ $host == 13 ]]; then server redis-server redis-tools usr/bin/redis-check-rdb; else from_debian 13 redis-server; fi ;;
 	valkey8) if [[ $host == 13 ]]; then server valkey-server valkey-tools usr/bin/valkey-check-rdb; else from_debian 13 valkey-server; fi ;;
 	openstack) from_debian 13 python3-tempest keystone-tempest-plugin python3-placement ;;
-	matrix) for part in cloud clients keystone22 keystone27 redis7 redis8 valkey8 openstack; do inspect "$part"; done ;;
+	swift)
+		from_debian 13 python3-swift python3-keystonemiddleware
+		program rclone rclone
+		program restic restic
+		;;
+	sso)
+		for part in keystone22 keystone27 apache; do inspect "$part"; done
+		program firefox-esr firefox-esr
+		installed libapache2-mod-auth-mellon
+		# Debian 13 lacks SimpleSAMLphp, and on 12 it would install Apache's service.
+		into_root 12-saml simplesamlphp php-cli php-xml php-mbstring
+		;;
+	matrix) for part in cloud clients keystone22 keystone27 redis7 redis8 valkey8 openstack swift sso; do inspect "$part"; done ;;
 	clients)
 		python_module openstackclient python3-openstackclient
 		python_module keystonemiddleware python3-keystonemiddleware
@@ -207,15 +227,16 @@ if ((${#packages[@]} + ${#servers[@]} > 0)); then
 	require_apt "$@"
 	install_from_debian
 fi
-for release in "${!root_packages[@]}"; do
+for root in "${!root_packages[@]}"; do
+	release=${root%%-*}
 	if ! has apt-get; then
 		say "it takes apt-get to fetch packages of Debian $release. Run this in Debian 12 or 13: the README shows how."
 		exit 1
 	fi
 	# The mirror is read from apt's lists, which a new machine may lack.
 	[[ -n $(apt-get indextargets 'Label: Debian') ]] || apt_get update
-	read -ra wanted <<<"${root_packages[release]}"
-	"$dev/debian-root.sh" "$roots/debian-$release" "${codenames[release]}" "${wanted[@]}"
+	read -ra wanted <<<"${root_packages[$root]}"
+	"$dev/debian-root.sh" "$roots/debian-$root" "${codenames[release]}" "${wanted[@]}"
 done
 for tool in "${go_tools[@]}"; do
 	say "building $tool into .tools/bin, which takes a few minutes"

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Runs tests on the servers that `make test` does not use. `make matrix` calls it.
 #
-#   dev/matrix.sh [keystone] [stores] [apache] [openstack]
+#   dev/matrix.sh [keystone] [stores] [apache] [openstack] [sso]
 #
-# Without arguments it runs all four parts. A failure does not stop the rest.
+# Without arguments it runs all parts. A failure does not stop the rest.
 set -uo pipefail
 cd "$(dirname "$0")/.." || exit
 unset SANDBOX_REUSE SANDBOX_KEYSTONE SANDBOX_SERVER SANDBOX_REDIS
@@ -60,15 +60,20 @@ openstack() {
 	SANDBOX_KEYSTONE=27 suite "tempest, Placement and the rest of e2e/matrix, on Keystone 27" ./e2e/matrix
 }
 
-(($#)) || set -- keystone stores apache openstack
+sso() {
+	suite "single sign-on: the Apache recipe on Keystone 22 and 27, SAML, and Firefox" ./e2e/sso
+}
+
+(($#)) || set -- keystone stores apache openstack sso
 for part; do
 	case $part in
 	keystone) keystone ;;
 	stores) stores ;;
 	apache) apache ;;
 	openstack) openstack ;;
+	sso) sso ;;
 	*)
-		echo "matrix: no part is named '$part'; there are keystone, stores, apache and openstack" >&2
+		echo "matrix: no part is named '$part'; there are keystone, stores, apache, openstack and sso" >&2
 		exit 2
 		;;
 	esac
