@@ -9,6 +9,7 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/request"
+	"github.com/oauthproxy/oauth-proxy/proxy/internal/upstream"
 )
 
 // The pages' paths, under /v3.
@@ -43,9 +44,13 @@ type Options struct {
 	CookieKeys [][]byte
 	// NativeFallback makes the pages mention grants that only Keystone's built-in OAuth1 holds.
 	NativeFallback bool
+	// Keystone takes the browsers that the pages send to its WebSSO.
+	Keystone *upstream.Keystone
 
 	// Title is the cloud's name, at the top of each page.
 	Title string
+	// HelpURL, if set, is where people reach an administrator.
+	HelpURL string
 	// Providers each get a button for single sign-on.
 	Providers []Provider
 	// NoPasswords hides the password form, and refuses it.

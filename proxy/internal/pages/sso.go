@@ -15,6 +15,8 @@ import (
 type Provider struct {
 	// Name is what people see. The others are ids in Keystone's federation API.
 	Name, IdentityProvider, Protocol string
+	// LogoutURL, if set, ends the sessions at Keystone's web server and at the provider.
+	LogoutURL string
 }
 
 // Key names the provider in a form, and is its part of Keystone's WebSSO path.
