@@ -68,6 +68,22 @@ func (s *Store) CountWrongVerifier(ctx context.Context, n oauth.Nonce, t oauth.R
 	return s.commit(ctx, s.spending(n, wrongVerifierScript, t.ID, a.ID, limit, millis(now)))
 }
 
+// EndApproval implements oauth.CompleteStore.
+func (s *Store) EndApproval(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, a oauth.Approval, now time.Time) error {
+	if !oneShard(n.ConsumerID, t.ID, a.ID) || n.ConsumerID != t.ConsumerID {
+		return oauth.ErrEnded
+	}
+	return s.commit(ctx, s.spending(n, endApprovalScript, t.ID, a.ID, millis(now)))
+}
+
+// SpendNonce implements oauth.CompleteStore.
+func (s *Store) SpendNonce(ctx context.Context, n oauth.Nonce) error {
+	if !oauth.IsID(n.ConsumerID) {
+		return oauth.ErrEnded
+	}
+	return s.change(ctx, s.spending(n, spendNonceScript))
+}
+
 // DenyRequestToken implements oauth.Store.
 func (s *Store) DenyRequestToken(ctx context.Context, t oauth.RequestToken) error {
 	if !oneShard(t.ID, t.ConsumerID) {

@@ -145,7 +145,7 @@ func TestAnExpiryCostsTwoReplicasUnderTwentyScripts(t *testing.T) {
 	t.Parallel()
 	const expiries = 100
 	b, cloud := ownPlainRedis(t), fake.NewCloud(t)
-	cloud.Service = oauth.NewService(b.Store, cloud.Keystone, cloud.Options)
+	cloud.Service = oauth.New(b.Store, cloud.Keystone, cloud.Options)
 	for range expiries {
 		cloud.Consumer = cloud.AddConsumer()
 		cloud.Delegate(cloud.Alice)
@@ -156,7 +156,7 @@ func TestAnExpiryCostsTwoReplicasUnderTwentyScripts(t *testing.T) {
 	ctx, stop := context.WithCancel(b.ctx)
 	var workers sync.WaitGroup
 	workers.Go(func() { cloud.Service.Run(ctx) })
-	workers.Go(func() { oauth.NewService(b.replica().Store, cloud.Keystone, cloud.Options).Run(ctx) })
+	workers.Go(func() { oauth.New(b.replica().Store, cloud.Keystone, cloud.Options).Run(ctx) })
 	eventually(t, "the trusts to be deleted", func() bool { return cloud.Keystone.TrustCount() == 0 })
 	stop()
 	workers.Wait()

@@ -26,6 +26,8 @@ var (
 	announceScript           = loadScript("announce")
 	approveScript            = loadScript("approve")
 	wrongVerifierScript      = loadScript("wrong_verifier")
+	endApprovalScript        = loadScript("end_approval")
+	spendNonceScript         = loadScript("spend_nonce")
 	denyScript               = loadScript("deny")
 	exchangeScript           = loadScript("exchange")
 	useAccessTokenScript     = loadScript("use_access_token")

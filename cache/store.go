@@ -45,9 +45,11 @@ type Options struct {
 	Log  zerolog.Logger
 }
 
-// Store is an oauth.Store in Redis. An error that is neither an *oauth.Error nor
+// Store is an oauth.CompleteStore in Redis. An error that is neither an *oauth.Error nor
 // oauth.ErrUnknown is an outage, after which a change may or may not be made.
 type Store struct {
+	unsupported
+
 	client       redis.UniversalClient
 	keys         keyring
 	prefix       string
@@ -64,7 +66,10 @@ type Store struct {
 	retryClaims atomic.Uint64
 }
 
-var _ oauth.Store = (*Store)(nil)
+// unsupported is embedded under this name so that it is no exported field.
+type unsupported = oauth.UnsupportedStore
+
+var _ oauth.CompleteStore = (*Store)(nil)
 
 // New does not need Redis to be up. It makes go-redis log to o.Log, which that
 // library allows only for the whole process.

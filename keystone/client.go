@@ -34,6 +34,8 @@ type Options struct {
 
 // Client is an oauth.Keystone.
 type Client struct {
+	unsupported
+
 	opts      Options
 	transport *transport
 	login     login
@@ -113,3 +115,8 @@ func outage(err error) error {
 	}
 	return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone cannot be reached.", Cause: err}
 }
+
+// unsupported is embedded under this name so that it is no exported field.
+type unsupported = oauth.UnsupportedKeystone
+
+var _ oauth.CompleteKeystone = (*Client)(nil)

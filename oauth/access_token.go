@@ -1,13 +1,6 @@
 package oauth
 
-import (
-	"context"
-	"time"
-)
-
-// revocationCleanUp is how long a revocation works on its trust before it
-// answers and leaves it to the background.
-const revocationCleanUp = 5 * time.Second
+import "context"
 
 // AccessTokens lists a user's live access tokens.
 func (s *Service) AccessTokens(ctx context.Context, caller Caller, userID string, page Page) ([]AccessToken, error) {
@@ -38,18 +31,5 @@ func (s *Service) Revoke(ctx context.Context, caller Caller, userID, id string) 
 	if err != nil {
 		return AccessToken{}, err
 	}
-	return t, s.end(ctx, caller.token.ID, t.Delegation)
-}
-
-// end revokes a delegation in the store, which is all that must succeed. It then
-// tries to delete the trust, and leaves that to the worker if it fails.
-func (s *Service) end(ctx context.Context, caller Secret, d Delegation) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revocationCleanUp)
-	defer cancel()
-	now := s.now()
-	if err := s.store.Revoke(ctx, d, now, now.Add(2*time.Second)); err != nil {
-		return err
-	}
-	s.payNow(ctx, caller, d)
-	return nil
+	return t, s.worker.end(ctx, caller.token.ID, t.Delegation)
 }

@@ -50,7 +50,7 @@ func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog boo
 	if err != nil {
 		return DelegatedToken{}, err
 	}
-	delegated := s.present(token, access)
+	delegated := s.guards.present(token, access)
 	delegated.Reused = reused
 	return delegated, nil
 }
@@ -90,7 +90,9 @@ func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (T
 		return Token{}, errShortToken
 	}
 	// The note only improves a later refusal, so the token is good without it.
-	_ = s.store.NoteMinted(ctx, fingerprint(token.ID), token.ExpiresAt().Sub(s.now()))
+	for _, f := range fingerprints(token.ID) {
+		_ = s.store.NoteMinted(ctx, f, token.ExpiresAt().Sub(s.now()))
+	}
 	return token, nil
 }
 
@@ -128,8 +130,8 @@ func (s *Service) mintToShare(ctx context.Context, access AccessToken) (token To
 }
 
 // awaitSharedToken returns the token that another request has minted, or nil once
-// it is this request's turn to mint. The time goes into waiting for Keystone, so
-// the deadline is kept from the store, and its end is Keystone's outage.
+// it is this request's turn to mint. Calls of the store ignore ctx's deadline, and a
+// time-out is reported as Keystone's.
 func (s *Service) awaitSharedToken(ctx context.Context, accessTokenID string) (*Token, error) {
 	const firstWait, longestWait = 5 * time.Millisecond, 100 * time.Millisecond
 	for wait := firstWait; ; wait = min(2*wait, longestWait) {
@@ -143,13 +145,4 @@ func (s *Service) awaitSharedToken(ctx context.Context, accessTokenID string) (*
 		case <-time.After(wait):
 		}
 	}
-}
-
-// present pairs a token with its access token, and remembers the pair.
-func (s *Service) present(token Token, access AccessToken) DelegatedToken {
-	s.seen.addDelegated(token.ID, access.ID)
-	if s.opts.AdminProjectID != "" {
-		access.AdminProject = new(access.ProjectID == s.opts.AdminProjectID)
-	}
-	return DelegatedToken{Token: token, Access: access}
 }

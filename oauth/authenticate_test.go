@@ -26,7 +26,7 @@ func TestAnAccessTokenYieldsFreshTokensThatActAsItsUser(t *testing.T) {
 	first := c.Authenticate(access)
 	callsOf(c)
 	second := c.Authenticate(access)
-	same(t, callsOf(c), []string{"Mint", "UseAccessToken", "NoteMinted"})
+	same(t, callsOf(c), []string{"Mint", "Credentials", "UseAccessToken", "NoteMinted"})
 	same(t, second.UserID(), c.Alice.ID)
 	same(t, second.Access, access)
 	same(t, second.Reused || second.ID == first.ID, false)
@@ -44,7 +44,7 @@ func TestAnAccessTokenYieldsNothingOnceItHasEnded(t *testing.T) {
 		}, "unknown_token"},
 		"its consumer deleted": {func(c *fake.Cloud, a oauth.AccessToken) {
 			is(c.T, c.Service.DeleteConsumer(c.T.Context(), c.Caller(c.Admin), a.ConsumerID), nil)
-		}, "unknown_token"},
+		}, "unknown_consumer"},
 		"its role lost": {func(c *fake.Cloud, _ oauth.AccessToken) { suspend(c, "") }, "trust_suspended"},
 		"store down":    {func(c *fake.Cloud, _ oauth.AccessToken) { c.Store.Fail(fake.Every, fake.ErrStoreDown) }, "store_unavailable"},
 		"Keystone down": {func(c *fake.Cloud, _ oauth.AccessToken) { c.Keystone.Fail(fake.Every, fake.ErrKeystoneDown) }, "keystone_unavailable"},
@@ -52,7 +52,7 @@ func TestAnAccessTokenYieldsNothingOnceItHasEnded(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			c := fake.NewCloud(t)
 			access := c.Delegate(c.Alice)
-			c.Authenticate(access) // The replica now remembers the secrets.
+			c.Authenticate(access)
 			tc.change(c, access)
 			refused(t, tryAuthenticate(c, access), tc.want)
 		})
@@ -79,7 +79,7 @@ func (k shortTokens) Mint(ctx context.Context, trustID string, catalog bool) (oa
 func TestATokenTooShortForTheGuardsIsNotHandedOut(t *testing.T) {
 	c := fake.NewCloud(t)
 	access := c.Delegate(c.Alice)
-	c.Service = oauth.NewService(c.Store, shortTokens{c.Keystone}, c.Options)
+	c.Service = oauth.New(c.Store, shortTokens{c.Keystone}, c.Options)
 	refused(t, tryAuthenticate(c, access), "keystone_unavailable")
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 )
 
 const (
@@ -17,10 +18,19 @@ const (
 	maxTrustTries = 4
 )
 
+// ErrProjectID refuses a project that no delegation can carry.
+var ErrProjectID = Refusal(Malformed, "bad_project_id",
+	"Access to this project cannot be granted, because its id is not a UUID, which Keystone needs for that. Nothing was granted. Choose another project, or ask an administrator.")
+
 // Authorize is step 3: a user grants some of their roles to the request token's
 // consumer. The user's token makes the trust, and is not kept.
 func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID string, roles []Role) (Approval, error) {
-	if err := errors.Join(caller.mayAuthorize(), checkRoles(roles)); err != nil {
+	return s.authorize(ctx, caller, requestTokenID, roles, 0)
+}
+
+// authorize is Authorize for a grant that ends at most ttl from now. 0 sets no such bound.
+func (s *Service) authorize(ctx context.Context, caller Caller, requestTokenID string, roles []Role, ttl time.Duration) (Approval, error) {
+	if err := errors.Join(caller.mayAuthorize(), checkRoles(roles), s.opts.Admit()); err != nil {
 		return Approval{}, err
 	}
 	t, earlier, err := s.pendingRequest(ctx, requestTokenID)
@@ -34,7 +44,7 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 	if err != nil {
 		return Approval{}, err
 	}
-	a, err := s.draftApproval(ctx, caller, terms, roles)
+	a, err := s.draftApproval(ctx, caller, terms, roles, shorter(ttl, t.RequestedTTL))
 	if err != nil {
 		return Approval{}, err
 	}
@@ -45,7 +55,7 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 		return Approval{}, s.explainMissingRole(ctx, caller, a.Delegation, err)
 	}
 	if err := s.checkGranted(ctx, terms, a.Delegation); err != nil {
-		_ = s.end(ctx, caller.token.ID, a.Delegation) // Failing that, the worker finds it from its announcement.
+		_ = s.worker.end(ctx, caller.token.ID, a.Delegation) // Failing that, the worker finds it from its announcement.
 		return Approval{}, err
 	}
 	err = s.store.Approve(ctx, t, a, s.now())
@@ -53,7 +63,7 @@ func (s *Service) Authorize(ctx context.Context, caller Caller, requestTokenID s
 		// The request token was authorized or ended meanwhile, so this trust must go.
 		// After an outage the approval may have been stored, so the trust stays. If
 		// it was not, the worker finds the trust from its announcement.
-		_ = s.end(ctx, caller.token.ID, a.Delegation)
+		_ = s.worker.end(ctx, caller.token.ID, a.Delegation)
 	}
 	if errors.Is(err, ErrEnded) {
 		err = errNoSuch("request token")
@@ -79,7 +89,7 @@ func checkRoles(roles []Role) error {
 	return nil
 }
 
-func (s *Service) draftApproval(ctx context.Context, caller Caller, terms terms, roles []Role) (Approval, error) {
+func (s *Service) draftApproval(ctx context.Context, caller Caller, terms terms, roles []Role, ttl time.Duration) (Approval, error) {
 	t := terms.request
 	if t.ProjectID = cmp.Or(t.ProjectID, caller.token.field("token.project.id").Str); t.ProjectID == "" {
 		return Approval{}, Refusal(Malformed, "no_project", "The request token names no project. Authorize it with a token that is scoped to the project to grant.")
@@ -96,11 +106,16 @@ func (s *Service) draftApproval(ctx context.Context, caller Caller, terms terms,
 			Roles:        roles,
 			AdminProject: adminProject,
 			GrantedAt:    s.now(),
+			Label:        t.Label,
 		},
 		Verifier: newVerifier(),
 	}
 	if terms.lifetime > 0 {
 		a.LatestEnd = t.ExpiresAt.Add(terms.lifetime)
+	}
+	// A chosen life counts from now, since every release's exchange enforces LatestEnd.
+	if end := a.GrantedAt.Add(ttl); ttl > 0 && (a.LatestEnd.IsZero() || end.Before(a.LatestEnd)) {
+		a.LatestEnd = end
 	}
 	return a, err
 }
@@ -130,14 +145,14 @@ func (s *Service) makeTrust(ctx context.Context, caller Caller, a *Approval) (er
 // tryTrust announces the trust before Keystone makes it, so that the trust can be
 // found if this replica dies before it has stored the trust's id.
 func (s *Service) tryTrust(ctx context.Context, caller Caller, d Delegation) (Trust, error) {
-	if err := s.scheduler.AnnounceTrust(ctx, d, s.now().Add(s.trustSettleTime())); err != nil {
+	if err := s.store.AnnounceTrust(ctx, d, s.now().Add(s.worker.trustSettleTime())); err != nil {
 		return Trust{}, err
 	}
 	bounded, cancel := context.WithTimeout(ctx, s.opts.KeystoneTimeout)
 	defer cancel()
 	trust, err := s.keystone.CreateTrust(bounded, caller.token.ID, d, d.TrustExpiresAt)
 	if err != nil {
-		s.cleanUpFailedTrust(ctx, caller, d, err)
+		s.worker.cleanUpFailedTrust(ctx, caller, d, err)
 	}
 	return trust, err
 }

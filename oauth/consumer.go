@@ -49,15 +49,10 @@ func (s *Service) Consumer(ctx context.Context, caller Caller, id string) (Consu
 
 // DescribeConsumer changes the description, and nothing else.
 func (s *Service) DescribeConsumer(ctx context.Context, caller Caller, id string, description *string) (Consumer, error) {
-	c, err := s.reachConsumer(ctx, caller, id, true)
-	if err != nil {
+	if _, err := s.reachConsumer(ctx, caller, id, true); err != nil {
 		return Consumer{}, err
 	}
-	if s.controls != nil {
-		return s.changeConsumer(ctx, id, func(c *Consumer) { c.Description = description })
-	}
-	c.Description = description
-	return c, orNoSuch("consumer", s.store.UpdateConsumer(ctx, c))
+	return s.changeConsumer(ctx, id, func(c *Consumer) { c.Description = description })
 }
 
 // DeleteConsumer ends a consumer with all its tokens at once. Its trusts are
@@ -67,7 +62,7 @@ func (s *Service) DeleteConsumer(ctx context.Context, caller Caller, id string) 
 	if err != nil {
 		return err
 	}
-	defer s.wakeWorker()
+	defer s.worker.wakeUp()
 	now := s.now()
 	handOver := now.Add(consumerCleanUp)
 	if err := s.store.DeleteConsumer(ctx, c, handOver); err != nil {
@@ -81,9 +76,7 @@ func (s *Service) DeleteConsumer(ctx context.Context, caller Caller, id string) 
 		s.opts.Log.Warn().Err(err).Str("consumer_id", id).Msg("a deleted consumer's trusts are left to the background")
 	}
 	for _, debt := range debts {
-		if debt.TrustID != "" && ctx.Err() == nil {
-			s.payNow(ctx, caller.token.ID, debt.Delegation)
-		}
+		s.worker.deleteTrustsNow(ctx, caller.token.ID, debt.Delegation)
 	}
 	return nil
 }

@@ -5,8 +5,7 @@ import (
 	"time"
 )
 
-// ControlStore is a Store that keeps consumers' settings and rotated secrets. With a
-// Store that is none, a Service offers neither, and ignores requested_roles.
+// ControlStore is the part of a CompleteStore that keeps consumers' settings and rotated secrets.
 //
 // Such a Store has three more duties:
 //
@@ -20,8 +19,8 @@ type ControlStore interface {
 	ChangeConsumer(ctx context.Context, id string, change func(*Consumer)) (Consumer, error)
 }
 
-// GrantStore is a Store that can list and end many delegations. Each method works in
-// small steps, so it is not atomic, and after an outage it must be called again.
+// GrantStore is the part of a CompleteStore that lists and ends many delegations. Each method
+// works in small steps, so it is not atomic, and after an outage it must be called again.
 type GrantStore interface {
 	// ConsumerAccessTokens lists those of a consumer that have not expired.
 	ConsumerAccessTokens(ctx context.Context, consumerID string, page Page, now time.Time) ([]AccessToken, error)
@@ -42,5 +41,3 @@ type Ended struct {
 // ErrConsumerChanged says that a signed request was checked against a consumer that
 // has changed since. A Service then reads the consumer and checks the request again.
 var ErrConsumerChanged = Refusal(Unavailable, "consumer_changed", "The consumer is being changed. Try again.")
-
-var errNoControls = Refusal(NotFound, "no_route", "The store of this service does not support this operation.")

@@ -34,7 +34,7 @@ func Example() {
 	})
 
 	// oauth applies the rules.
-	service := oauth.NewService(store, client, oauth.Options{
+	service := oauth.New(store, client, oauth.Options{
 		RequestTokenTTL: time.Hour, AccessTokenTTL: 24 * time.Hour, ClockSkew: 5 * time.Minute, KeystoneTimeout: timeout,
 		Policy: oauth.Policy{AdminRoles: []string{"admin"}},
 	})

@@ -21,6 +21,9 @@ var exchangeStep = step{
 // Exchange is step 4: the consumer trades request token and verifier for an
 // access token, once.
 func (s *Service) Exchange(ctx context.Context, r SignedRequest) (t AccessToken, err error) {
+	if err := s.opts.Admit(); err != nil {
+		return AccessToken{}, err
+	}
 	err = s.verify(ctx, r, exchangeStep, func(creds Credentials, nonce Nonce) (err error) {
 		t, err = s.exchange(ctx, creds, nonce, Secret(r.Param("oauth_verifier")))
 		return err
@@ -49,17 +52,15 @@ func (s *Service) exchange(ctx context.Context, creds Credentials, nonce Nonce, 
 		err = s.checkGranted(ctx, terms, approval.Delegation)
 	}
 	if hasKind(err, Forbidden) {
-		// With a limit of one, this spends the nonce and ends the request token, so the exchange cannot be repeated.
-		if err := s.store.CountWrongVerifier(ctx, nonce, *request, *approval, 1, now); err != nil {
+		if err := s.store.EndApproval(ctx, nonce, *request, *approval, now); err != nil {
 			return AccessToken{}, err
 		}
-		_ = s.end(ctx, "", approval.Delegation) // Failing that, the worker deletes the trust.
+		_ = s.worker.end(ctx, "", approval.Delegation) // Failing that, the worker deletes the trust.
 		return AccessToken{}, err
 	}
 	if err != nil {
-		// The consumer may try again, but a copy of this request must not. There is no
-		// access token yet, so this only spends the nonce.
-		if _, failure := s.store.UseAccessToken(context.WithoutCancel(ctx), nonce, approval.ID); errors.Is(failure, ErrConsumerChanged) {
+		// The consumer may try again, but a copy of this request must not.
+		if failure := s.store.SpendNonce(context.WithoutCancel(ctx), nonce); errors.Is(failure, ErrConsumerChanged) {
 			return AccessToken{}, failure
 		}
 		return AccessToken{}, err

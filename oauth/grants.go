@@ -14,10 +14,7 @@ func (s *Service) ConsumerAccessTokens(ctx context.Context, caller Caller, id st
 	if _, err := s.reachConsumer(ctx, caller, id, false); err != nil {
 		return nil, err
 	}
-	if s.grants == nil {
-		return nil, errNoControls
-	}
-	return s.grants.ConsumerAccessTokens(ctx, id, page, s.now())
+	return s.store.ConsumerAccessTokens(ctx, id, page, s.now())
 }
 
 // RevokeConsumerGrants ends all of a consumer's request tokens, approvals and access
@@ -26,7 +23,7 @@ func (s *Service) RevokeConsumerGrants(ctx context.Context, caller Caller, id st
 	if _, err := s.reachConsumer(ctx, caller, id, true); err != nil {
 		return 0, err
 	}
-	return s.endMany(ctx, caller, GrantStore.EndConsumerGrants, id)
+	return s.endMany(ctx, caller, s.store.EndConsumerGrants, id)
 }
 
 // RevokeUserGrants ends all of a user's approvals and access tokens, and any
@@ -35,28 +32,22 @@ func (s *Service) RevokeUserGrants(ctx context.Context, caller Caller, userID st
 	if err := caller.mayManageTokensOf(userID); err != nil {
 		return 0, err
 	}
-	return s.endMany(ctx, caller, GrantStore.EndUserGrants, userID)
+	return s.endMany(ctx, caller, s.store.EndUserGrants, userID)
 }
 
 // endMany succeeds once the store holds all as ended. With an error, the count is of
 // those that ended before it.
 func (s *Service) endMany(
-	ctx context.Context, caller Caller, end func(GrantStore, context.Context, string, time.Time) (Ended, error), holderID string,
+	ctx context.Context, caller Caller, end func(context.Context, string, time.Time) (Ended, error), holderID string,
 ) (int, error) {
-	if s.grants == nil {
-		return 0, errNoControls
-	}
-	defer s.wakeWorker()
+	defer s.worker.wakeUp()
 	// A caller who hangs up must not leave the work half done.
 	ctx = context.WithoutCancel(ctx)
 	cleanUp, cancel := context.WithTimeout(ctx, bulkCleanUp)
 	defer cancel()
-	ended, err := end(s.grants, ctx, holderID, s.now())
-	// An admin's token can delete the trusts of a disabled user, which the worker cannot.
-	for _, d := range ended.Some {
-		if err == nil && cleanUp.Err() == nil {
-			s.payNow(cleanUp, caller.token.ID, d)
-		}
+	ended, err := end(ctx, holderID, s.now())
+	if err == nil {
+		s.worker.deleteTrustsNow(cleanUp, caller.token.ID, ended.Some...)
 	}
 	return ended.Count, err
 }
@@ -67,5 +58,5 @@ func (s *Service) GiveUp(ctx context.Context, r SignedRequest) (AccessToken, err
 	if err != nil {
 		return AccessToken{}, err
 	}
-	return t, s.end(ctx, "", t.Delegation)
+	return t, s.worker.end(ctx, "", t.Delegation)
 }

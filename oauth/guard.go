@@ -3,14 +3,46 @@ package oauth
 import (
 	"context"
 	"errors"
+	"time"
 )
 
-// Screen is the guard of everything that a delegated token must not do. It
-// returns nil only for a token that is known not to be delegated, which needs no
-// store. For a token that is not valid now it returns Keystone's refusal:
-// ErrBadCaller, ErrTokenNotFound or ErrTokenSuspended.
-func (s *Service) Screen(ctx context.Context, id Secret) error {
-	v, err := s.recognize(ctx, id)
+// guards say what a Keystone token is, and what follows from that for a request.
+type guards struct {
+	store          guardStore
+	keystone       tokenChecker
+	seen           *tokenMemory
+	now            func() time.Time
+	adminProjectID string
+}
+
+// guardStore is the part of the store that the guards use.
+type guardStore interface {
+	AccessToken(ctx context.Context, id string) (AccessToken, error)
+	AccessTokenOfTrust(ctx context.Context, trustID string) (AccessToken, error)
+	UnshareToken(ctx context.Context, accessTokenID string) error
+	WasMinted(ctx context.Context, f Fingerprint) (bool, error)
+	Trustee(ctx context.Context) (string, error)
+}
+
+// tokenChecker is the part of Keystone that the guards use.
+type tokenChecker interface {
+	ServiceUserID(ctx context.Context) (string, error)
+	Validate(ctx context.Context, caller, subject Secret, o ValidateOptions) (Token, error)
+	ValidateAsService(ctx context.Context, subject Secret, o ValidateOptions) (Token, error)
+	RevokeAsService(ctx context.Context, subject Secret) error
+}
+
+// present pairs a token with its access token, and remembers the pair.
+func (g *guards) present(token Token, access AccessToken) DelegatedToken {
+	g.seen.addDelegated(token.ID, access.ID)
+	if g.adminProjectID != "" {
+		access.AdminProject = new(access.ProjectID == g.adminProjectID)
+	}
+	return DelegatedToken{Token: token, Access: access}
+}
+
+func (g *guards) Screen(ctx context.Context, id Secret) error {
+	v, err := g.recognize(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -28,15 +60,8 @@ func (s *Service) Screen(ctx context.Context, id Secret) error {
 	return v.why
 }
 
-// ScreenLogin refuses a token that Keystone has just issued for one of the service
-// user's trusts. The proxy's own mints do not come this way, so whoever asked has
-// the service user's password or the trust's id. Other users' logins pass, in any
-// outage too.
-//
-// issued.ID may be empty. If it is set, it must be the token that issued.JSON
-// describes: an ordinary one is remembered, and later requests with it cost no call.
-func (s *Service) ScreenLogin(ctx context.Context, issued Token) error {
-	switch s.overhear(ctx, issued.ID, issued).standing {
+func (g *guards) ScreenLogin(ctx context.Context, issued Token) error {
+	switch g.overhear(ctx, issued.ID, issued).standing {
 	case delegated:
 		return Refusal(Forbidden, "service_user_login", "The trusts of the OAuth service yield tokens only through OAuth.")
 	case ordinary, undecided, invalid, suspended:
@@ -44,17 +69,14 @@ func (s *Service) ScreenLogin(ctx context.Context, issued Token) error {
 	return nil
 }
 
-// CheckCaller returns ErrBadCaller for a token whose delegation has ended, which
-// Keystone takes for valid until the trust is deleted. A token too short to be a
-// minted one costs no call, and any other ordinary token is asked about once.
-func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
+func (g *guards) CheckCaller(ctx context.Context, id Secret) error {
 	if !MayBeDelegated(id) {
 		return nil
 	}
-	if accessTokenID, seen := s.seen.accessTokenOf(id); seen {
-		return s.checkNotEnded(s.store.AccessToken(ctx, accessTokenID))
+	if accessTokenID, seen := g.seen.accessTokenOf(id); seen {
+		return g.checkNotEnded(g.store.AccessToken(ctx, accessTokenID))
 	}
-	v, err := s.recognize(ctx, id)
+	v, err := g.recognize(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -62,19 +84,19 @@ func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
 	case ordinary:
 	case delegated:
 		trustID, _ := v.token.trust()
-		access, err := s.store.AccessTokenOfTrust(ctx, trustID)
+		access, err := g.store.AccessTokenOfTrust(ctx, trustID)
 		if err == nil {
-			s.seen.addDelegated(id, access.ID)
+			g.seen.addDelegated(id, access.ID)
 		}
-		return s.checkNotEnded(access, err)
+		return g.checkNotEnded(access, err)
 	case invalid, suspended:
 		// For a minted token Keystone would say 403 or 404, but a client logs in
 		// again only after a 401. Other tokens get Keystone's own refusal.
-		if errors.Is(v.why, ErrBadCaller) || s.wasMinted(ctx, id) {
+		if errors.Is(v.why, ErrBadCaller) || g.wasMinted(ctx, id) {
 			return ErrBadCaller
 		}
 	case undecided:
-		if s.mustWait(ctx, id, v) {
+		if g.mustWait(ctx, id, v) {
 			return v.why
 		}
 	}
@@ -82,8 +104,8 @@ func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
 }
 
 // checkNotEnded takes the store's answer about a caller's access token.
-func (s *Service) checkNotEnded(access AccessToken, err error) error {
-	if errors.Is(err, ErrUnknown) || err == nil && (access.expired(s.now()) || access.ConsumerDisabled) {
+func (g *guards) checkNotEnded(access AccessToken, err error) error {
+	if errors.Is(err, ErrUnknown) || err == nil && (access.expired(g.now()) || access.ConsumerDisabled) {
 		return ErrBadCaller
 	}
 	return err

@@ -33,9 +33,8 @@ type Keystone interface {
 	Mint(ctx context.Context, trustID string, catalog bool) (Token, error)
 }
 
-// TrustFinder is a Keystone's cheaper way to look for lost trusts. Without it, each
-// is looked for in Keystone.Trusts. Both methods return an error unless they have
-// seen the whole list.
+// TrustFinder is the part of a CompleteKeystone that looks for lost trusts. Both methods
+// return an error unless they have seen the whole list.
 type TrustFinder interface {
 	// FindTrusts is Keystone.Trusts, but keeps only the wanted ones in memory.
 	FindTrusts(ctx context.Context, wanted func(Trust) bool) ([]Trust, error)

@@ -46,10 +46,10 @@ func drawTrustExpiry(latestEnd time.Time) time.Time {
 }
 
 // trustSettleTime is how long after its announcement a trust is either recorded or lost.
-func (s *Service) trustSettleTime() time.Duration {
-	settle := s.opts.KeystoneTimeout + 5*time.Second
-	if len(s.opts.Policy.UndelegableRoles) > 0 {
-		settle += s.opts.KeystoneTimeout // for the call of checkGranted
+func (w *worker) trustSettleTime() time.Duration {
+	settle := w.opts.KeystoneTimeout + 5*time.Second
+	if len(w.opts.Policy.UndelegableRoles) > 0 {
+		settle += w.opts.KeystoneTimeout // for the call of checkGranted
 	}
 	return settle
 }
@@ -77,12 +77,12 @@ func (d Delegation) trustKey() trustKey {
 }
 
 // pickOwn returns the ids of those among the trusts that are d's.
-func (s *Service) pickOwn(ctx context.Context, d Delegation, trusts []Trust) (ids []string, _ error) {
+func (w *worker) pickOwn(ctx context.Context, d Delegation, trusts []Trust) (ids []string, _ error) {
 	for _, t := range trusts {
 		if t.key() != d.trustKey() {
 			continue
 		}
-		taken, err := s.scheduler.TrustIsTaken(ctx, d, t.ID)
+		taken, err := w.store.TrustIsTaken(ctx, d, t.ID)
 		if err != nil {
 			return nil, err
 		}
@@ -96,37 +96,33 @@ func (s *Service) pickOwn(ctx context.Context, d Delegation, trusts []Trust) (id
 // cleanUpFailedTrust follows a creation that failed, and may have left a trust.
 // The user's own list is short, and only their token can read it. Whatever stays
 // unknown here is left to the full search, which the announcement leads to.
-func (s *Service) cleanUpFailedTrust(ctx context.Context, caller Caller, d Delegation, failure error) {
+func (w *worker) cleanUpFailedTrust(ctx context.Context, caller Caller, d Delegation, failure error) {
 	// After a conflict, a trust with this expiry is someone else's.
 	if errors.Is(failure, ErrNotSent) || errors.Is(failure, ErrTrustConflict) {
-		_ = s.store.Forget(ctx, d) // failing that, the worker does
-		return
-	}
-	finder, ok := s.keystone.(TrustFinder)
-	if !ok {
+		_ = w.store.Forget(ctx, d) // failing that, the worker does
 		return
 	}
 	bounded, cancel := context.WithTimeout(ctx, userSearchTime)
 	defer cancel()
-	trusts, err := finder.FindUserTrusts(bounded, caller.token.ID, d.UserID, func(t Trust) bool { return t.key() == d.trustKey() })
+	trusts, err := w.keystone.FindUserTrusts(bounded, caller.token.ID, d.UserID, func(t Trust) bool { return t.key() == d.trustKey() })
 	if isOutage(err) {
 		return
 	}
 	if err != nil {
 		// A token that may neither make trusts nor list them has made none.
 		if hasKind(failure, Unauthenticated, Forbidden) {
-			_ = s.store.Forget(ctx, d)
+			_ = w.store.Forget(ctx, d)
 		}
 		return
 	}
-	switch ids, err := s.pickOwn(ctx, d, trusts); {
+	switch ids, err := w.pickOwn(ctx, d, trusts); {
 	case err != nil:
 	case len(ids) == 1:
-		s.logFound(d, ids[0])
-		_ = s.end(ctx, caller.token.ID, d.withTrust(ids[0]))
+		w.logFound(d, ids[0])
+		_ = w.end(ctx, caller.token.ID, d.withTrust(ids[0]))
 	case len(ids) == 0 && !isOutage(failure):
 		// Keystone had finished with the request. After an outage it may still be at work.
-		_ = s.store.Forget(ctx, d)
+		_ = w.store.Forget(ctx, d)
 	}
 }
 
@@ -140,18 +136,18 @@ func (d Delegation) withTrust(id string) Delegation {
 	return d
 }
 
-func (s *Service) logFound(d Delegation, trustID string) {
-	s.opts.Log.Info().Str("trust_id", trustID).Str("access_token_id", d.ID).Msg("lost trust found")
+func (w *worker) logFound(d Delegation, trustID string) {
+	w.opts.Log.Info().Str("trust_id", trustID).Str("access_token_id", d.ID).Msg("lost trust found")
 }
 
-func (s *Service) searchWhenAsked(ctx context.Context, asked <-chan []string) {
+func (w *worker) searchWhenAsked(ctx context.Context, asked <-chan []string) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case shards := <-asked:
-			if err := s.search(ctx, shards); err != nil && ctx.Err() == nil {
-				s.opts.Log.Warn().Err(err).Msg("the search for lost trusts failed, and will be tried again")
+			if err := w.search(ctx, shards); err != nil && ctx.Err() == nil {
+				w.opts.Log.Warn().Err(err).Msg("the search for lost trusts failed, and will be tried again")
 			}
 		}
 	}
@@ -160,44 +156,44 @@ func (s *Service) searchWhenAsked(ctx context.Context, asked <-chan []string) {
 // search looks for the lost trusts of the shards in one listing of all the service
 // user's trusts. That is costly for Keystone, so one replica searches for all, and
 // then keeps all from searching for a while.
-func (s *Service) search(ctx context.Context, shards []string) error {
+func (w *worker) search(ctx context.Context, shards []string) error {
 	holder := newID()
-	if held, err := s.scheduler.HoldSearch(ctx, holder, searchLease); !held {
+	if held, err := w.store.HoldSearch(ctx, holder, searchLease); !held {
 		return err
 	}
 	renewing, stop := context.WithCancel(ctx)
 	var renewal sync.WaitGroup
 	renewal.Go(func() {
 		for sleep(renewing, searchLease/3) {
-			_, _ = s.scheduler.HoldSearch(ctx, holder, searchLease) // At worst, two replicas search.
+			_, _ = w.store.HoldSearch(ctx, holder, searchLease) // At worst, two replicas search.
 		}
 	})
-	pause, err := s.searchAlone(ctx, shards)
+	pause, err := w.searchAlone(ctx, shards)
 	stop()
 	renewal.Wait()
-	_, holdErr := s.scheduler.HoldSearch(ctx, holder, pause)
+	_, holdErr := w.store.HoldSearch(ctx, holder, pause)
 	return errors.Join(err, holdErr)
 }
 
 // searchAlone returns how long no search may follow.
-func (s *Service) searchAlone(ctx context.Context, shards []string) (pause time.Duration, _ error) {
-	debts, failed := s.gatherLost(ctx, shards)
+func (w *worker) searchAlone(ctx context.Context, shards []string) (pause time.Duration, _ error) {
+	debts, failed := w.gatherLost(ctx, shards)
 	if len(debts) == 0 {
 		return time.Second, failed
 	}
-	start := s.now()
-	trusts, listErr := s.listLost(ctx, debts)
+	start := w.now()
+	trusts, listErr := w.listLost(ctx, debts)
 	// Listings take at most a tenth of one Keystone worker's time.
-	pause = max(s.trustSettleTime(), 10*s.now().Sub(start))
+	pause = max(w.trustSettleTime(), 10*w.now().Sub(start))
 	for _, debt := range debts {
 		err := listErr
 		if err == nil {
-			err = s.settleLost(ctx, debt, trusts)
+			err = w.settleLost(ctx, debt, trusts)
 			failed = errors.Join(failed, err)
 		} else {
-			failed = errors.Join(failed, s.scheduler.SearchAt(ctx, debt, start))
+			failed = errors.Join(failed, w.store.SearchAt(ctx, debt, start))
 		}
-		// After a failure the debt stays due, and it is the pause that backs off.
+		// After a failure, delay the next search, not this entry.
 		if err != nil && !errors.Is(err, ErrNotSent) {
 			pause = max(pause, backOff(start.Sub(debt.Since)))
 		}
@@ -206,17 +202,17 @@ func (s *Service) searchAlone(ctx context.Context, shards []string) (pause time.
 }
 
 // gatherLost returns the debts that need a listing, and deals with the others.
-func (s *Service) gatherLost(ctx context.Context, shards []string) (lost []Debt, failed error) {
+func (w *worker) gatherLost(ctx context.Context, shards []string) (lost []Debt, failed error) {
 	for _, shard := range shards {
-		debts, err := s.scheduler.LostTrusts(ctx, shard, s.now())
+		debts, err := w.store.LostTrusts(ctx, shard, w.now())
 		failed = errors.Join(failed, err)
 		for _, debt := range debts {
 			switch {
 			case debt.TrustID != "":
-				failed = errors.Join(failed, s.store.Revoke(ctx, debt.Delegation, debt.Since, s.now()))
-			case s.trustHasExpired(debt):
-				s.opts.Log.Info().Str("access_token_id", debt.ID).Msg("a lost trust has expired, if it was ever made")
-				failed = errors.Join(failed, s.store.Forget(ctx, debt.Delegation))
+				failed = errors.Join(failed, w.store.Revoke(ctx, debt.Delegation, debt.Since, w.now()))
+			case w.trustHasExpired(debt):
+				w.opts.Log.Info().Str("access_token_id", debt.ID).Msg("a lost trust has expired, if it was ever made")
+				failed = errors.Join(failed, w.store.Forget(ctx, debt.Delegation))
 			default:
 				lost = append(lost, debt)
 			}
@@ -225,51 +221,47 @@ func (s *Service) gatherLost(ctx context.Context, shards []string) (lost []Debt,
 	return lost, failed
 }
 
-func (s *Service) trustHasExpired(debt Debt) bool {
+func (w *worker) trustHasExpired(debt Debt) bool {
 	if !debt.TrustExpiresAt.IsZero() {
-		return s.now().After(debt.TrustExpiresAt)
+		return w.now().After(debt.TrustExpiresAt)
 	}
 	// Release 0.1.0 did not store the expiry. Its settings are taken to be ours, and
 	// the time counts from when the debt arose, which was later than the grant.
-	life := s.opts.RequestTokenTTL + s.opts.AccessTokenTTL + trustMargin + expirySpread
-	return s.opts.AccessTokenTTL > 0 && s.now().After(debt.Since.Add(life))
+	life := w.opts.RequestTokenTTL + w.opts.AccessTokenTTL + trustMargin + expirySpread
+	return w.opts.AccessTokenTTL > 0 && w.now().After(debt.Since.Add(life))
 }
 
-func (s *Service) listLost(ctx context.Context, debts []Debt) ([]Trust, error) {
+func (w *worker) listLost(ctx context.Context, debts []Debt) ([]Trust, error) {
 	ctx, cancel := context.WithTimeout(ctx, fullSearchTime)
 	defer cancel()
-	finder, ok := s.keystone.(TrustFinder)
-	if !ok {
-		return s.keystone.Trusts(ctx)
-	}
 	wanted := map[trustKey]bool{}
 	for _, debt := range debts {
 		wanted[debt.trustKey()] = true
 	}
-	return finder.FindTrusts(ctx, func(t Trust) bool { return wanted[t.key()] })
+	return w.keystone.FindTrusts(ctx, func(t Trust) bool { return wanted[t.key()] })
 }
 
 // settleLost makes an ordinary debt of a trust that the listing showed. It gives up
 // on one only after two listings, since a Keystone that hung may carry out the old
 // request during the first.
-func (s *Service) settleLost(ctx context.Context, debt Debt, trusts []Trust) error {
-	ids, err := s.pickOwn(ctx, debt.Delegation, trusts)
+func (w *worker) settleLost(ctx context.Context, debt Debt, trusts []Trust) error {
+	ids, err := w.pickOwn(ctx, debt.Delegation, trusts)
 	switch {
 	case err != nil:
 		return err
 	case len(ids) == 0 && debt.Searched:
-		return s.store.Forget(ctx, debt.Delegation)
+		return w.store.Forget(ctx, debt.Delegation)
 	case len(ids) == 0:
 		debt.Searched = true
-		return s.scheduler.SearchAt(ctx, debt, s.now().Add(s.trustSettleTime()))
+		return w.store.SearchAt(ctx, debt, w.now().Add(w.trustSettleTime()))
 	}
 	// A debt holds one trust. There are more only if the user made a copy of it.
 	for _, id := range ids[1:] {
-		if err := s.deleteTrust(ctx, "", debt.withTrust(id)); err != nil {
+		if err := w.deleteTrust(ctx, "", debt.withTrust(id)); err != nil {
 			return err
 		}
 	}
-	s.logFound(debt.Delegation, ids[0])
-	defer s.wakeWorker()
-	return s.store.Revoke(ctx, debt.withTrust(ids[0]), debt.Since, s.now())
+	w.logFound(debt.Delegation, ids[0])
+	defer w.wakeUp()
+	return w.store.Revoke(ctx, debt.withTrust(ids[0]), debt.Since, w.now())
 }

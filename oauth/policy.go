@@ -40,7 +40,7 @@ type Caller struct {
 
 // Identify asks Keystone whose token this is.
 func (s *Service) Identify(ctx context.Context, id Secret) (Caller, error) {
-	token, err := s.selfValidate(ctx, id)
+	token, err := s.guards.selfValidate(ctx, id)
 	switch {
 	case errors.Is(err, ErrTokenHidden):
 		// Only trust tokens without an admin role cannot see themselves.
@@ -48,7 +48,7 @@ func (s *Service) Identify(ctx context.Context, id Secret) (Caller, error) {
 	case isOutage(err):
 		return Caller{}, err
 	}
-	switch v := s.classify(ctx, token, err); v.standing {
+	switch v := s.guards.classify(ctx, token, err); v.standing {
 	case ordinary:
 		// The built-in OAuth1's tokens are delegations too, and the proxy cannot apply access rules.
 		if !token.field("token.OS-OAUTH1").Exists() && !token.field("token.application_credential.access_rules").Exists() {

@@ -34,6 +34,10 @@ type RequestToken struct {
 	ProjectID string
 	// RequestedRoles, if set, are the names of the only roles wanted, with commas between.
 	RequestedRoles string
+	// RequestedTTL, if above 0, is the longest that the grant may last.
+	RequestedTTL time.Duration
+	// Label is the consumer's own name for the grant, such as a machine's.
+	Label string
 	// Callback is oauth_callback as it was signed. It may be anything.
 	Callback  string
 	ExpiresAt time.Time
@@ -63,6 +67,8 @@ type Delegation struct {
 	// AdminProject is the project's is_admin_project, or nil in a cloud without one.
 	AdminProject *bool
 	GrantedAt    time.Time
+	// Label is the consumer's own name for it. It is a stranger's text.
+	Label string
 }
 
 // Approval is a delegation that waits for the exchange.
@@ -85,7 +91,27 @@ type AccessToken struct {
 	LastUsedAt time.Time
 	// ConsumerDisabled says that its Keystone tokens are not valid for now.
 	ConsumerDisabled bool
+
+	// State and EndedAt are set by the methods that list grants or read one in any state.
+	State   State
+	EndedAt time.Time
 }
+
+// State is where a grant is in its life.
+type State string
+
+// The states of a grant.
+const (
+	// StateApproved waits for the consumer's exchange.
+	StateApproved State = "approved"
+	// StateActive has nothing known that stops it.
+	StateActive State = "active"
+	// StatePaused has a disabled consumer, or Keystone refused its latest login. It may work again.
+	StatePaused State = "paused"
+	// StateExpired and StateRevoked have ended.
+	StateExpired State = "expired"
+	StateRevoked State = "revoked"
+)
 
 func (t AccessToken) expired(now time.Time) bool {
 	return !t.ExpiresAt.IsZero() && !now.Before(t.ExpiresAt)

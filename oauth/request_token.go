@@ -11,6 +11,8 @@ const (
 	maxRequestedRolesLength = 2048
 )
 
+var errProjectMissing = errParam("The header Requested-Project-Id, or the parameter requested_project_id, is missing.")
+
 // IssueRequestToken is step 2: a consumer asks for access to a project, which it
 // names in projectID (from a header) or in the parameter requested_project_id.
 func (s *Service) IssueRequestToken(ctx context.Context, r SignedRequest, projectID string) (RequestToken, error) {
@@ -37,15 +39,13 @@ func (s *Service) readRequest(r SignedRequest, projectID string) (t RequestToken
 	if t.ProjectID, err = requestedProject(r, projectID); err != nil {
 		return t, err
 	}
-	if t.ProjectID == "" && (!s.opts.ProjectOptional || s.controls == nil) {
-		return t, errParam("The header Requested-Project-Id, or the parameter requested_project_id, is missing.")
+	if t.ProjectID == "" && !s.opts.ProjectOptional {
+		return t, errProjectMissing
 	}
 	if t.Callback = r.Param("oauth_callback"); len(t.Callback) > maxCallbackLength {
 		return t, errParam("oauth_callback is longer than %d bytes.", maxCallbackLength)
 	}
-	if s.controls != nil {
-		t.RequestedRoles, err = requestedRoles(r)
-	}
+	t.RequestedRoles, err = requestedRoles(r)
 	return t, err
 }
 

@@ -5,9 +5,8 @@ import (
 	"time"
 )
 
-// Scheduler is a Store's own way to order the background work, and to share it
-// among replicas. A Store that is no Scheduler works too: each Service then keeps
-// the order in its own memory.
+// Scheduler is the part of a CompleteStore that orders the background work, and shares
+// it among replicas.
 //
 // An owed deletion waits in one of three queues: for its first try, for a retry,
 // or for a search, if its trust is lost. A trust is lost when it was announced and

@@ -16,15 +16,20 @@ type Options struct {
 	MaxPendingRequestTokens int
 	AdminProjectID          string
 	// ExpirySweep is the interval at which the trusts of expired delegations are
-	// deleted together. With 0, each is deleted as it expires. It needs a Store
-	// that is a Scheduler, and must be well under a day.
+	// deleted together. With 0, each is deleted as it expires. It must be well under a day.
 	ExpirySweep time.Duration
-	// ProjectOptional lets a request token leave the project to the user. It needs a
-	// Store that is a ControlStore.
+	// DeletionsPerHour, if not 0, is the pace at which all replicas together delete the
+	// trusts of expired delegations, and of those that ended with all of their consumer's.
+	DeletionsPerHour int
+	// ProjectOptional lets a request token leave the project to the user.
 	ProjectOptional bool
 	// KeystoneTimeout is the longest that a call to Keystone takes.
 	KeystoneTimeout time.Duration
 	Policy          Policy
+
+	// Admit, if set, is asked before each authorization and exchange, and its error refuses
+	// them. It is for when no new grant may be made, as while none could be audited.
+	Admit func() error
 
 	// Log takes what happens in the background.
 	Log zerolog.Logger
@@ -32,33 +37,27 @@ type Options struct {
 	Now func() time.Time
 }
 
-// Service applies the rules. Any number of them may share one Store.
+// Service applies the rules. Any number of them may share one store.
 type Service struct {
-	store     Store
-	known     knownCredentials
-	scheduler Scheduler
-	// controls and grants are nil if the store is not one of those.
-	controls ControlStore
-	grants   GrantStore
-	keystone Keystone
+	store    CompleteStore
+	keystone CompleteKeystone
 	opts     Options
 
-	seen *tokenMemory
-
-	wake chan struct{}
+	guards *guards
+	worker *worker
 }
 
-// NewService makes a Service. Its background work needs a call of Run.
-func NewService(store Store, keystone Keystone, opts Options) *Service {
+// New makes a Service. Its background work needs a call of Run.
+func New(store CompleteStore, keystone CompleteKeystone, opts Options) *Service {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	known := rememberCredentials(store, opts.Now)
-	s := &Service{store: known, known: known, keystone: keystone, opts: opts, wake: make(chan struct{}, 1)}
-	s.scheduler = schedulerOf(store, opts.Now)
-	s.seen = newTokenMemory()
-	s.controls, _ = store.(ControlStore)
-	s.grants, _ = store.(GrantStore)
+	if opts.Admit == nil {
+		opts.Admit = func() error { return nil }
+	}
+	s := &Service{store: store, keystone: keystone, opts: opts}
+	s.guards = &guards{store: store, keystone: keystone, seen: newTokenMemory(), now: s.now, adminProjectID: opts.AdminProjectID}
+	s.worker = &worker{store: store, keystone: keystone, opts: &s.opts, now: s.now, wake: make(chan struct{}, 1)}
 	return s
 }
 

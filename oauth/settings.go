@@ -30,6 +30,10 @@ type ConsumerSettings struct {
 	Roles []string
 	// AccessTokenTTL, if set, replaces that of the Options. 0 never expires.
 	AccessTokenTTL *time.Duration
+	// ApplicationCredentials lets each new grant also work as an application credential.
+	ApplicationCredentials bool
+	// Published hands its key and secret to anyone who asks.
+	Published bool
 }
 
 // SettingsChange names the settings to change. Those that are nil stay as they are.
@@ -136,13 +140,10 @@ func (s *Service) RotateSecret(ctx context.Context, caller Caller, id string, ov
 // changeConsumer makes a change that holds on every replica at once, since it gives
 // the consumer a new revision.
 func (s *Service) changeConsumer(ctx context.Context, id string, change func(*Consumer)) (Consumer, error) {
-	if s.controls == nil {
-		return Consumer{}, errNoControls
-	}
-	changed, err := s.controls.ChangeConsumer(ctx, id, func(c *Consumer) {
+	changed, err := s.store.ChangeConsumer(ctx, id, func(c *Consumer) {
 		change(c)
-		// A rotation counts as a control for as long as a replica may remember the old secret.
-		if s.now().After(c.PreviousSecretExpiresAt.Add(2 * credentialsLife)) {
+		// A rotation counts as a control for as long as a replica of release 0.2.0 may remember the old secret.
+		if s.now().After(c.PreviousSecretExpiresAt.Add(2 * time.Minute)) {
 			c.PreviousSecret, c.PreviousSecretExpiresAt = "", time.Time{}
 		}
 		if c.Revision = ""; c.hasControls() {

@@ -119,7 +119,7 @@ func TestALoginOfAConsumerWithControlsTakesNoFurtherCall(t *testing.T) {
 	c.Authenticate(access)
 	c.Store.Take()
 	c.Authenticate(access)
-	same(t, c.Store.Take(), []string{"UseAccessToken", "NoteMinted"})
+	same(t, c.Store.Take(), []string{"Credentials", "UseAccessToken", "NoteMinted"})
 }
 
 func TestANewDescriptionDoesNotUndoAChangeAtTheSameMoment(t *testing.T) {
@@ -190,16 +190,4 @@ func TestACallbackMatchesExactlyButForItsQueryAndALoopbackPort(t *testing.T) {
 	same(t, to.Approved("t", "v"), "com.example.app:/done?oauth_token=t&oauth_verifier=v")
 	_, followed := app.CallbackFor(c.Consumer)
 	same(t, followed, false)
-}
-
-func TestAStoreWithoutControlsServesAsBefore(t *testing.T) {
-	c := fake.NewCloud(t, func(o *oauth.Options) { o.ProjectOptional = true })
-	c.Service = oauth.NewService(struct{ oauth.Store }{c.Store}, c.Keystone, c.Options)
-	ctx, admin := t.Context(), c.Caller(c.Admin)
-	c.Authenticate(c.Delegate(c.Alice))
-	is(t, errOf(c.Service.DescribeConsumer(ctx, admin, c.Consumer.ID, nil)), nil)
-	refused(t, errOf(c.Service.IssueRequestToken(ctx, c.Sign("", ""), "")), "bad_parameter")
-	refused(t, errOf(c.Service.RotateSecret(ctx, admin, c.Consumer.ID, 0)), "no_route")
-	refused(t, errOf(c.Service.RevokeUserGrants(ctx, admin, c.Alice.ID)), "no_route")
-	refused(t, errOf(c.Service.ConsumerAccessTokens(ctx, admin, c.Consumer.ID, oauth.Page{})), "no_route")
 }

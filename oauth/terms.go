@@ -42,6 +42,7 @@ func (s *Service) termsWith(consumer Consumer, t RequestToken) (terms, error) {
 	if own := consumer.Settings.AccessTokenTTL; own != nil {
 		found.lifetime = *own
 	}
+	found.lifetime = shorter(found.lifetime, t.RequestedTTL)
 	switch {
 	case consumer.Settings.Disabled:
 		return found, ErrConsumerDisabled
@@ -49,6 +50,14 @@ func (s *Service) termsWith(consumer Consumer, t RequestToken) (terms, error) {
 		return found, ErrCallbackNotAllowed
 	}
 	return found, nil
+}
+
+// shorter takes a life of 0 for an endless one.
+func shorter(a, b time.Duration) time.Duration {
+	if a <= 0 || b > 0 && b < a {
+		return max(b, 0)
+	}
+	return a
 }
 
 // allows reports whether a role may be granted, as far as its name shows.

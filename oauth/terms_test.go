@@ -42,7 +42,7 @@ func TestNoSpellingOfARolePassesALimit(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := fake.NewCloud(t, func(o *oauth.Options) { o.Policy.UndelegableRoles = limit.undelegable })
-			c.Service = oauth.NewService(c.Store, lenientKeystone{c.Keystone}, c.Options)
+			c.Service = oauth.New(c.Store, lenientKeystone{c.Keystone}, c.Options)
 			c.Keystone.SetRoles(c.Alice.ID, c.Alice.ProjectID, "member", "reader", "boss")
 			changeElsewhere(c, oauth.SettingsChange{Roles: &limit.roles})
 			request, id := must(tryRequest(c, limit.params...))(t), fake.RoleID("member")

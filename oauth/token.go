@@ -73,3 +73,6 @@ func fingerprint(token Secret) Fingerprint {
 	sum := sha256.Sum256(digits)
 	return Fingerprint(sum[:16])
 }
+
+// fingerprints are those under which a minted token is noted.
+func fingerprints(token Secret) []Fingerprint { return []Fingerprint{fingerprint(token)} }

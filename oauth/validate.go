@@ -26,155 +26,145 @@ var keystoneDecides = review{}
 
 func (r review) result() (*DelegatedToken, error) { return r.shown, r.err }
 
-// ValidateOwn answers for a token that validates itself and was seen here as
-// delegated. It spares the call that Keystone would refuse.
-func (s *Service) ValidateOwn(ctx context.Context, v Validation) (*DelegatedToken, error) {
+func (g *guards) ValidateOwn(ctx context.Context, v Validation) (*DelegatedToken, error) {
 	if v.Caller == v.Subject && !v.AllowExpired {
-		if _, seen := s.seen.accessTokenOf(v.Subject); seen {
-			return s.ReviewForbidden(ctx, v)
+		if _, seen := g.seen.accessTokenOf(v.Subject); seen {
+			return g.ReviewForbidden(ctx, v)
 		}
 	}
 	return keystoneDecides.result()
 }
 
-// ReviewValid takes a token that Keystone found valid and showed to the caller.
-func (s *Service) ReviewValid(ctx context.Context, v Validation, token Token) (*DelegatedToken, error) {
-	return s.reviewAccepted(ctx, v, s.overhear(ctx, v.Subject, token)).result()
+func (g *guards) ReviewValid(ctx context.Context, v Validation, token Token) (*DelegatedToken, error) {
+	return g.reviewAccepted(ctx, v, g.overhear(ctx, v.Subject, token)).result()
 }
 
-// ReviewUnseen takes Keystone's yes to a HEAD, which does not show the token.
-func (s *Service) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	if !MayBeDelegated(v.Subject) || s.seen.isOrdinary(v.Subject) {
+func (g *guards) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedToken, error) {
+	if !MayBeDelegated(v.Subject) || g.seen.isOrdinary(v.Subject) {
 		return keystoneDecides.result()
 	}
-	subject, err := s.askAsCaller(ctx, v)
+	subject, err := g.askAsCaller(ctx, v)
 	if err != nil {
 		return nil, err
 	}
-	s.remember(v.Subject, subject)
+	g.remember(v.Subject, subject)
 	subject.token.ID = v.Subject
-	return s.reviewAccepted(ctx, v, subject).result()
+	return g.reviewAccepted(ctx, v, subject).result()
 }
 
 // reviewAccepted lets Keystone's yes stand only for an ordinary token.
-func (s *Service) reviewAccepted(ctx context.Context, v Validation, subject verdict) review {
+func (g *guards) reviewAccepted(ctx context.Context, v Validation, subject verdict) review {
 	switch subject.standing {
 	case ordinary:
 		return keystoneDecides
 	case delegated:
-		return s.reviewDelegated(ctx, v, subject.token)
+		return g.reviewDelegated(ctx, v, subject.token)
 	case invalid, suspended, undecided:
 	}
 	return review{err: subject.why}
 }
 
-// ReviewForbidden takes Keystone's 403. Keystone counts a trust token as the
-// service user's, and so hides it from itself and from the user it acts as. The
-// proxy shows a delegated token to those two, as the built-in OAuth1 would.
-func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	if s.seen.isOrdinary(v.Subject) {
+func (g *guards) ReviewForbidden(ctx context.Context, v Validation) (*DelegatedToken, error) {
+	if g.seen.isOrdinary(v.Subject) {
 		return keystoneDecides.result()
 	}
-	subject := s.askAsService(ctx, v.Subject, v.ValidateOptions)
-	s.remember(v.Subject, subject)
+	subject := g.askAsService(ctx, v.Subject, v.ValidateOptions)
+	g.remember(v.Subject, subject)
 	switch subject.standing {
 	case ordinary, invalid:
 	case delegated:
 		subject.token.ID = v.Subject
-		r := s.reviewDelegated(ctx, v, subject.token)
+		r := g.reviewDelegated(ctx, v, subject.token)
 		if r.err != nil {
 			return nil, r.err
 		}
-		if owns, err := s.callerOwns(ctx, v, r.shown.Access); !owns {
+		if owns, err := g.callerOwns(ctx, v, r.shown.Access); !owns {
 			return nil, err
 		}
 		return r.result()
 	case suspended:
 		// keystonemiddleware reads 404 as "invalid", but 403 as a failure of Keystone.
-		if s.wasMinted(ctx, v.Subject) {
+		if g.wasMinted(ctx, v.Subject) {
 			return nil, &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
 		}
 	case undecided:
-		if s.mustWait(ctx, v.Subject, subject) {
+		if g.mustWait(ctx, v.Subject, subject) {
 			return nil, subject.why
 		}
 	}
 	return keystoneDecides.result()
 }
 
-// RevokeToken comes before Keystone sees a DELETE. It takes a delegated token
-// out of reuse, and returns it. It revokes it too if the caller is the token
-// itself or its user; for any other caller Keystone decides.
-func (s *Service) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedToken, revoked bool, _ error) {
-	subject, err := s.recognize(ctx, v.Subject)
+func (g *guards) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedToken, revoked bool, _ error) {
+	subject, err := g.recognize(ctx, v.Subject)
 	if err != nil {
 		return nil, false, err
 	}
 	switch subject.standing {
 	case ordinary, invalid, suspended:
 	case delegated:
-		return s.revokeDelegated(ctx, v, subject.token)
+		return g.revokeDelegated(ctx, v, subject.token)
 	case undecided:
-		if s.mustWait(ctx, v.Subject, subject) {
+		if g.mustWait(ctx, v.Subject, subject) {
 			return nil, false, subject.why
 		}
 	}
 	return nil, false, nil
 }
 
-func (s *Service) revokeDelegated(ctx context.Context, v Validation, token Token) (_ *DelegatedToken, revoked bool, _ error) {
+func (g *guards) revokeDelegated(ctx context.Context, v Validation, token Token) (_ *DelegatedToken, revoked bool, _ error) {
 	// A disabled consumer's token can be revoked too. Otherwise it would work again once the consumer does.
-	access, err := s.accessTokenOf(ctx, v, token)
+	access, err := g.accessTokenOf(ctx, v, token)
 	if err != nil {
 		return nil, false, err
 	}
-	shown := new(s.present(token, access))
+	shown := new(g.present(token, access))
 	// This needs no permission: whoever holds the token could revoke it outright.
-	if err := s.store.UnshareToken(ctx, shown.Access.ID); err != nil {
+	if err := g.store.UnshareToken(ctx, shown.Access.ID); err != nil {
 		return nil, false, err
 	}
-	if owns, err := s.callerOwns(ctx, v, shown.Access); !owns {
+	if owns, err := g.callerOwns(ctx, v, shown.Access); !owns {
 		return shown, false, err
 	}
-	err = s.keystone.RevokeAsService(ctx, token.ID)
+	err = g.keystone.RevokeAsService(ctx, token.ID)
 	return shown, err == nil, err
 }
 
 // reviewDelegated shows a delegated token if its delegation has not ended, and
 // refuses it otherwise. It never leaves the answer to Keystone.
-func (s *Service) reviewDelegated(ctx context.Context, v Validation, token Token) review {
-	switch access, err := s.accessTokenOf(ctx, v, token); {
+func (g *guards) reviewDelegated(ctx context.Context, v Validation, token Token) review {
+	switch access, err := g.accessTokenOf(ctx, v, token); {
 	case err != nil:
 		return review{err: err}
 	case access.ConsumerDisabled:
 		return review{err: errNoDelegation(v, ErrConsumerDisabled.Reason, nil)}
 	default:
-		return review{shown: new(s.present(token, access))}
+		return review{shown: new(g.present(token, access))}
 	}
 }
 
 // accessTokenOf refuses a delegated token whose delegation has ended.
-func (s *Service) accessTokenOf(ctx context.Context, v Validation, token Token) (AccessToken, error) {
+func (g *guards) accessTokenOf(ctx context.Context, v Validation, token Token) (AccessToken, error) {
 	trustID, _ := token.trust()
-	access, err := s.readAccessToken(ctx, v.Subject, trustID)
+	access, err := g.readAccessToken(ctx, v.Subject, trustID)
 	switch {
 	case errors.Is(err, ErrUnknown):
 		err = errNoDelegation(v, "no_delegation", fmt.Errorf(
 			"trust %s has no delegation in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))
-	case err == nil && access.expired(s.now()):
+	case err == nil && access.expired(g.now()):
 		err = errNoDelegation(v, "expired", nil)
 	}
 	return access, err
 }
 
 // readAccessToken saves the store one of its two reads for a token that was seen here.
-func (s *Service) readAccessToken(ctx context.Context, token Secret, trustID string) (AccessToken, error) {
-	if id, seen := s.seen.accessTokenOf(token); seen {
-		if access, err := s.store.AccessToken(ctx, id); err != nil || access.TrustID == trustID {
+func (g *guards) readAccessToken(ctx context.Context, token Secret, trustID string) (AccessToken, error) {
+	if id, seen := g.seen.accessTokenOf(token); seen {
+		if access, err := g.store.AccessToken(ctx, id); err != nil || access.TrustID == trustID {
 			return access, err
 		}
 	}
-	return s.store.AccessTokenOfTrust(ctx, trustID)
+	return g.store.AccessTokenOfTrust(ctx, trustID)
 }
 
 // errNoDelegation is what Keystone says of a revoked token, as caller or as subject.
@@ -189,11 +179,11 @@ func errNoDelegation(v Validation, reason string, cause error) *Error {
 // callerOwns reports whether the caller is the delegated subject itself, or a valid
 // token that acts as the same user. It asks anew each time, since it needs the
 // caller to be valid now.
-func (s *Service) callerOwns(ctx context.Context, v Validation, subject AccessToken) (bool, error) {
+func (g *guards) callerOwns(ctx context.Context, v Validation, subject AccessToken) (bool, error) {
 	if v.Caller == v.Subject {
 		return true, nil
 	}
-	caller, err := s.askAsItself(ctx, v.Caller)
+	caller, err := g.askAsItself(ctx, v.Caller)
 	if err != nil {
 		return false, err
 	}
@@ -204,7 +194,7 @@ func (s *Service) callerOwns(ctx context.Context, v Validation, subject AccessTo
 		return sameUser, nil
 	case delegated:
 		if sameUser {
-			err := s.reviewDelegated(ctx, Validation{Caller: v.Caller, Subject: v.Caller}, caller.token).err
+			err := g.reviewDelegated(ctx, Validation{Caller: v.Caller, Subject: v.Caller}, caller.token).err
 			return err == nil, err
 		}
 	case undecided:

@@ -62,7 +62,7 @@ var errHiddenFromService = errors.New("the service user may not see the token")
 
 // classify is the one place that says what a token is. It takes Keystone's answer:
 // the token, or the error that came in its place.
-func (s *Service) classify(ctx context.Context, token Token, answer error) verdict {
+func (g *guards) classify(ctx context.Context, token Token, answer error) verdict {
 	switch {
 	case errors.Is(answer, errHiddenFromService):
 		return verdict{standing: ordinary}
@@ -77,7 +77,7 @@ func (s *Service) classify(ctx context.Context, token Token, answer error) verdi
 	if trustID == "" {
 		return verdict{standing: ordinary, token: token}
 	}
-	switch serviceUserID, err := s.serviceUserID(ctx); {
+	switch serviceUserID, err := g.serviceUserID(ctx); {
 	case err != nil:
 		return verdict{standing: undecided, token: token, why: err}
 	case trusteeID == serviceUserID:
@@ -88,13 +88,13 @@ func (s *Service) classify(ctx context.Context, token Token, answer error) verdi
 
 // serviceUserID falls back on the id that a replica saved in the store, so that a
 // start with a wrong password does not stop other users' trusts.
-func (s *Service) serviceUserID(ctx context.Context) (string, error) {
-	id, err := s.keystone.ServiceUserID(ctx)
+func (g *guards) serviceUserID(ctx context.Context) (string, error) {
+	id, err := g.keystone.ServiceUserID(ctx)
 	if err == nil {
 		return id, nil
 	}
 	// Keystone may have used up the deadline, and the store has one of its own.
-	if saved, storeErr := s.store.Trustee(context.WithoutCancel(ctx)); storeErr == nil {
+	if saved, storeErr := g.store.Trustee(context.WithoutCancel(ctx)); storeErr == nil {
 		return saved, nil
 	}
 	return "", err
@@ -104,79 +104,79 @@ func (s *Service) serviceUserID(ctx context.Context) (string, error) {
 // error do so only if Keystone cannot be reached at all.
 
 // recognize is askAsItself, but asks only once about an ordinary token.
-func (s *Service) recognize(ctx context.Context, id Secret) (verdict, error) {
-	if s.seen.isOrdinary(id) {
+func (g *guards) recognize(ctx context.Context, id Secret) (verdict, error) {
+	if g.seen.isOrdinary(id) {
 		return verdict{standing: ordinary}, nil
 	}
-	v, err := s.askAsItself(ctx, id)
-	s.remember(id, v)
+	v, err := g.askAsItself(ctx, id)
+	g.remember(id, v)
 	return v, err
 }
 
 // remember keeps the verdict on a token if it is "ordinary", which never changes.
-func (s *Service) remember(id Secret, v verdict) {
+func (g *guards) remember(id Secret, v verdict) {
 	if v.standing == ordinary {
-		s.seen.addOrdinary(id)
+		g.seen.addOrdinary(id)
 	}
 }
 
 // overhear classifies a token that Keystone has shown for another reason, such as
 // a login. Remembering it spares CheckCaller a call when the token is used.
-func (s *Service) overhear(ctx context.Context, id Secret, token Token) verdict {
-	v := s.classify(ctx, token, nil)
+func (g *guards) overhear(ctx context.Context, id Secret, token Token) verdict {
+	v := g.classify(ctx, token, nil)
 	// An answer that is cut short, or is about no token, names no trust either.
-	if MayBeDelegated(id) && v.standing == ordinary && !s.seen.isOrdinary(id) && token.isWhole() {
-		s.seen.addOrdinary(id)
+	if MayBeDelegated(id) && v.standing == ordinary && !g.seen.isOrdinary(id) && token.isWhole() {
+		g.seen.addOrdinary(id)
 	}
 	return v
 }
 
 // askAsItself has a token validate itself, and needs the service user only for a
 // trust's token. So ordinary tokens keep working while that user cannot log in.
-func (s *Service) askAsItself(ctx context.Context, id Secret) (verdict, error) {
-	token, err := s.selfValidate(ctx, id)
+func (g *guards) askAsItself(ctx context.Context, id Secret) (verdict, error) {
+	token, err := g.selfValidate(ctx, id)
 	switch {
 	case isOutage(err):
 		return verdict{why: err}, err
 	case errors.Is(err, ErrTokenHidden):
-		return s.askAsService(ctx, id, ValidateOptions{}), nil
+		return g.askAsService(ctx, id, ValidateOptions{}), nil
 	}
-	return s.classify(ctx, token, err), nil
+	return g.classify(ctx, token, err), nil
 }
 
 // askAsCaller repeats a validation that Keystone has just allowed, to see the token.
-func (s *Service) askAsCaller(ctx context.Context, v Validation) (verdict, error) {
-	token, err := s.keystone.Validate(ctx, sendable(v.Caller), sendable(v.Subject), v.ValidateOptions)
+func (g *guards) askAsCaller(ctx context.Context, v Validation) (verdict, error) {
+	token, err := g.keystone.Validate(ctx, sendable(v.Caller), sendable(v.Subject), v.ValidateOptions)
 	switch {
 	case isOutage(err):
 		return verdict{why: err}, err
 	case err != nil:
 		// Policy may allow HEAD and not GET, and a caller may have no token.
-		return s.askAsService(ctx, v.Subject, v.ValidateOptions), nil //nolint:nilerr // The refusal only leads to another question.
+		return g.askAsService(ctx, v.Subject, v.ValidateOptions), nil //nolint:nilerr // The refusal only leads to another question.
 	}
-	return s.classify(ctx, token, nil), nil
+	return g.classify(ctx, token, nil), nil
 }
 
-func (s *Service) askAsService(ctx context.Context, id Secret, o ValidateOptions) verdict {
+func (g *guards) askAsService(ctx context.Context, id Secret, o ValidateOptions) verdict {
 	subject := sendable(id)
 	if subject == "" {
 		// The token is too long to send. Keystone may answer 403 to an empty subject, and that
 		// would count as proof of an ordinary token.
-		return s.classify(ctx, Token{}, ErrTokenNotFound)
+		return g.classify(ctx, Token{}, ErrTokenNotFound)
 	}
-	token, err := s.keystone.ValidateAsService(ctx, subject, o)
+	token, err := g.keystone.ValidateAsService(ctx, subject, o)
 	if errors.Is(err, ErrTokenHidden) {
 		err = errHiddenFromService
 	}
-	return s.classify(ctx, token, err)
+	return g.classify(ctx, token, err)
 }
 
-func (s *Service) selfValidate(ctx context.Context, id Secret) (Token, error) {
+func (g *guards) selfValidate(ctx context.Context, id Secret) (Token, error) {
 	id = sendable(id)
 	if id == "" {
 		return Token{}, ErrBadCaller
 	}
-	token, err := s.keystone.Validate(ctx, id, id, ValidateOptions{})
+	token, err := g.keystone.Validate(ctx, id, id, ValidateOptions{})
 	token.ID = id
 	return token, err
 }
@@ -203,27 +203,27 @@ func MayBeDelegated(id Secret) bool { return len(id) >= shortestMinted }
 
 // wasMinted guesses by the fingerprint whether a token is delegated, for when
 // Keystone will not say. A yes may make a guard stricter. A no proves nothing.
-func (s *Service) wasMinted(ctx context.Context, id Secret) bool {
-	minted, _ := s.lookUpMinted(ctx, id)
+func (g *guards) wasMinted(ctx context.Context, id Secret) bool {
+	minted, _ := g.lookUpMinted(ctx, id)
 	return minted
 }
 
 // mustWait reports whether an undecided token gets the outage as its answer. That is so if it
 // was minted here, or if Keystone and the store have both just failed. Any other goes on, so
 // that other users' trusts keep working while the service user cannot log in.
-func (s *Service) mustWait(ctx context.Context, id Secret, v verdict) bool {
-	minted, err := s.lookUpMinted(ctx, id)
+func (g *guards) mustWait(ctx context.Context, id Secret, v verdict) bool {
+	minted, err := g.lookUpMinted(ctx, id)
 	failure, _ := errors.AsType[*Error](v.why)
 	return minted || err != nil && failure != nil && failure.Reason == "keystone_unavailable"
 }
 
-func (s *Service) lookUpMinted(ctx context.Context, id Secret) (bool, error) {
+func (g *guards) lookUpMinted(ctx context.Context, id Secret) (bool, error) {
 	if !MayBeDelegated(id) {
 		return false, nil
 	}
-	if _, seen := s.seen.accessTokenOf(id); seen {
+	if _, seen := g.seen.accessTokenOf(id); seen {
 		return true, nil
 	}
 	// This follows a call that may have used up the deadline.
-	return s.store.WasMinted(context.WithoutCancel(ctx), fingerprint(id))
+	return g.store.WasMinted(context.WithoutCancel(ctx), fingerprint(id))
 }

@@ -33,10 +33,8 @@ var alwaysRequired = []string{"oauth_consumer_key", "oauth_signature_method", "o
 
 // verify checks all of a signed request but its nonce, and then calls spend, which
 // must give the nonce to the store.
-//
-// Remembered credentials are tried first. They can let a request through only if the
-// store finds them up to date. They never refuse one, because the consumer may just
-// have been given a new secret, or been enabled.
+// The store refuses the nonce if the consumer has changed since it was read. The request is
+// then checked again.
 func (s *Service) verify(ctx context.Context, r SignedRequest, step step, spend func(Credentials, Nonce) error) error {
 	nonce, err := s.checkProtocol(r, step.required)
 	if err != nil {
@@ -45,25 +43,6 @@ func (s *Service) verify(ctx context.Context, r SignedRequest, step step, spend 
 	tokenID := r.Param("oauth_token")
 	if step.tokenSecret == nil && tokenID != "" {
 		return errParam("oauth_token must be empty or absent in a request for a request token.")
-	}
-	if creds, ok := s.known.recall(nonce.ConsumerID, tokenID); ok {
-		refusal := checkCredentials(r, creds, step, nonce.At)
-		if refusal != nil {
-			fresh, err := s.known.reread(ctx, nonce.ConsumerID, tokenID)
-			if err != nil {
-				return err
-			}
-			if fresh.sameAs(creds) {
-				return refusal
-			}
-			if creds, refusal = fresh, checkCredentials(r, fresh, step, nonce.At); refusal != nil {
-				return refusal
-			}
-		}
-		nonce.Revision = creds.Consumer.Revision
-		if err := spend(creds, nonce); !errors.Is(err, ErrConsumerChanged) {
-			return err
-		}
 	}
 	for range maxRereads {
 		creds, err := s.store.Credentials(ctx, nonce.ConsumerID, tokenID)

@@ -20,20 +20,55 @@ const (
 	retryPause = 3 * time.Second
 )
 
+// worker deletes the trusts of ended delegations: at once for a request that ends
+// some, and in the background for all that are still owed.
+type worker struct {
+	store    workStore
+	keystone trustRemover
+	opts     *Options
+	now      func() time.Time
+	wake     chan struct{}
+}
+
+// loop is what the background work remembers from one round to the next.
+type loop struct {
+	*worker
+	nextRetry time.Time
+	// heldUp says that the last round met an outage, which is logged only once.
+	heldUp bool
+}
+
+// workStore is the part of the store that the worker uses.
+type workStore interface {
+	Scheduler
+	Revoke(ctx context.Context, d Delegation, now, claimAt time.Time) error
+	Postpone(ctx context.Context, d Debt, until time.Time) error
+	Forget(ctx context.Context, d Delegation) error
+	SetTrustee(ctx context.Context, userID string) error
+}
+
+// trustRemover is the part of Keystone that the worker uses.
+type trustRemover interface {
+	TrustFinder
+	ServiceUserID(ctx context.Context) (string, error)
+	DeleteTrust(ctx context.Context, caller Secret, trustID string) error
+}
+
 // Run deletes the trusts of ended delegations until ctx ends. It deletes one at a
 // time, so that no backlog can flood Keystone, and shares the work with all other
 // replicas through the store.
-func (s *Service) Run(ctx context.Context) {
+func (s *Service) Run(ctx context.Context) { s.worker.run(ctx) }
+
+func (w *worker) run(ctx context.Context) {
 	var others sync.WaitGroup
 	defer others.Wait()
-	others.Go(func() { s.keepTrusteeSaved(ctx) })
+	others.Go(func() { w.keepTrusteeSaved(ctx) })
 	// A search can take minutes, so it runs beside the deletions.
 	searches := make(chan []string)
-	others.Go(func() { s.searchWhenAsked(ctx, searches) })
+	others.Go(func() { w.searchWhenAsked(ctx, searches) })
 
-	w := worker{Service: s}
-	for ctx.Err() == nil {
-		lost, busy := w.round(ctx)
+	for l := (loop{worker: w}); ctx.Err() == nil; {
+		lost, busy := l.round(ctx)
 		if len(lost) > 0 {
 			select {
 			case searches <- lost:
@@ -46,32 +81,24 @@ func (s *Service) Run(ctx context.Context) {
 		// All replicas wake at the start of a second, so their sweeps fall together.
 		select {
 		case <-ctx.Done():
-		case <-s.wake:
+		case <-w.wake:
 		case <-time.After(time.Until(time.Now().Truncate(time.Second).Add(time.Second))):
 		}
 	}
 }
 
-func (s *Service) wakeWorker() {
+func (w *worker) wakeUp() {
 	select {
-	case s.wake <- struct{}{}:
+	case w.wake <- struct{}{}:
 	default:
 	}
-}
-
-// worker is what Run remembers from one round to the next.
-type worker struct {
-	*Service
-	nextRetry time.Time
-	// heldUp says that the last round met an outage, which is logged only once.
-	heldUp bool
 }
 
 // round gives a turn to each shard with work that was never tried. Only if there
 // is none does it make a retry. It returns the shards in which a search is due,
 // and whether the next round should follow at once.
-func (w *worker) round(ctx context.Context) (lost []string, busy bool) {
-	work, failed := w.scheduler.DueWork(ctx, w.now(), w.lastSweep())
+func (w *loop) round(ctx context.Context) (lost []string, busy bool) {
+	work, failed := w.store.DueWork(ctx, w.now(), w.lastSweep())
 	// Replicas that went in the same order would all wait for the same slow shard.
 	rand.Shuffle(len(work.FirstTries), func(i, j int) { //nolint:gosec // no secret
 		work.FirstTries[i], work.FirstTries[j] = work.FirstTries[j], work.FirstTries[i]
@@ -98,7 +125,7 @@ func (w *worker) round(ctx context.Context) (lost []string, busy bool) {
 
 // lastSweep is the time up to which the trusts of expired delegations are deleted.
 // It depends on the clock alone, so that all replicas agree on it.
-func (s *Service) lastSweep() time.Time { return s.now().Truncate(s.opts.ExpirySweep) }
+func (w *worker) lastSweep() time.Time { return w.now().Truncate(w.opts.ExpirySweep) }
 
 // errKeystoneFailed ends a round, whereas a failure of the store ends only one shard's turn.
 var errKeystoneFailed = errors.New("a deletion got no answer from Keystone")
@@ -106,7 +133,7 @@ var errKeystoneFailed = errors.New("a deletion got no answer from Keystone")
 // takeTurn makes the first try of a few debts, and reports whether there were any.
 func (w *worker) takeTurn(ctx context.Context, shard string) (tried bool, _ error) {
 	for range debtsPerTurn {
-		debt, err := w.scheduler.ClaimFirstTry(ctx, shard, w.now(), w.lastSweep(), w.now().Add(debtLease))
+		debt, err := w.store.ClaimFirstTry(ctx, shard, w.now(), w.lastSweep(), w.now().Add(debtLease))
 		if err != nil || debt == nil {
 			return tried, err
 		}
@@ -123,12 +150,12 @@ func (w *worker) firstTry(ctx context.Context, debt Debt) error {
 	if debt.TrustID == "" {
 		// Its consumer may have been deleted while Keystone was still making the trust.
 		unsettled := max(debt.GrantedAt.Add(w.trustSettleTime()).Sub(w.now()), 0)
-		return w.scheduler.SearchAt(ctx, debt, w.now().Add(unsettled))
+		return w.store.SearchAt(ctx, debt, w.now().Add(unsettled))
 	}
 	err := w.deleteTrust(ctx, "", debt.Delegation)
 	switch {
 	case err == nil:
-		return w.forgetPaid(ctx, debt)
+		return w.forgetDeleted(ctx, debt)
 	case errors.Is(err, ErrNotSent):
 		// Keystone never saw it, so it still waits for its first try.
 		return errors.Join(errKeystoneFailed, err, w.store.Postpone(ctx, debt, w.now().Add(time.Second)))
@@ -141,15 +168,15 @@ func (w *worker) firstTry(ctx context.Context, debt Debt) error {
 }
 
 // retry makes one retry, and reports whether it succeeded. Then the next needs no pause.
-func (w *worker) retry(ctx context.Context, shard string) (paid bool, _ error) {
-	debt, err := w.scheduler.ClaimRetry(ctx, shard, w.now(), w.now().Add(debtLease))
+func (w *loop) retry(ctx context.Context, shard string) (deleted bool, _ error) {
+	debt, err := w.store.ClaimRetry(ctx, shard, w.now(), w.now().Add(debtLease))
 	if err != nil || debt == nil {
 		return false, err
 	}
 	if err = w.deleteTrust(ctx, "", debt.Delegation); err != nil {
 		logNotDeleted(w.opts.Log.Debug(), *debt, err)
 		err = w.retryLater(ctx, *debt)
-	} else if err = w.forgetPaid(ctx, *debt); err == nil {
+	} else if err = w.forgetDeleted(ctx, *debt); err == nil {
 		return true, nil
 	}
 	w.nextRetry = w.now().Add(retryPause)
@@ -157,12 +184,12 @@ func (w *worker) retry(ctx context.Context, shard string) (paid bool, _ error) {
 }
 
 func (w *worker) retryLater(ctx context.Context, debt Debt) error {
-	return w.scheduler.RetryAt(ctx, debt, w.now().Add(backOff(w.now().Sub(debt.Since))))
+	return w.store.RetryAt(ctx, debt, w.now().Add(backOff(w.now().Sub(debt.Since))))
 }
 
-// forgetPaid removes the records of a deleted trust. Some of these records are on other
+// forgetDeleted removes the records of a deleted trust. Some of these records are on other
 // masters of a Cluster. If one of those is down, the debt backs off like any other that failed.
-func (w *worker) forgetPaid(ctx context.Context, debt Debt) error {
+func (w *worker) forgetDeleted(ctx context.Context, debt Debt) error {
 	if err := w.store.Forget(ctx, debt.Delegation); err != nil {
 		return errors.Join(err, w.retryLater(ctx, debt))
 	}
@@ -174,33 +201,57 @@ func logNotDeleted(event *zerolog.Event, debt Debt, err error) {
 		Time("owed_since", debt.Since).Msg("Keystone did not delete a trust, which stays owed")
 }
 
-func (s *Service) deleteTrust(ctx context.Context, caller Secret, d Delegation) error {
-	if err := s.keystone.DeleteTrust(ctx, caller, d.TrustID); err != nil {
+func (w *worker) deleteTrust(ctx context.Context, caller Secret, d Delegation) error {
+	if err := w.keystone.DeleteTrust(ctx, caller, d.TrustID); err != nil {
 		return err
 	}
-	s.opts.Log.Info().Str("trust_id", d.TrustID).Str("access_token_id", d.ID).Msg("trust deleted")
+	w.opts.Log.Info().Str("trust_id", d.TrustID).Str("access_token_id", d.ID).Msg("trust deleted")
 	return nil
 }
 
-// payNow deletes a debt's trust within a request, and then its records. After a
-// failure the worker finishes the job.
-func (s *Service) payNow(ctx context.Context, caller Secret, d Delegation) {
-	err := s.deleteTrust(ctx, caller, d)
-	if err == nil {
-		// The store has its own deadline, and is not to blame if Keystone used up ours.
-		err = s.store.Forget(context.WithoutCancel(ctx), d)
+// revocationCleanUp is how long a revocation works on its trust before it
+// answers and leaves it to the background.
+const revocationCleanUp = 5 * time.Second
+
+// end revokes a delegation in the store, which is all that must succeed. It then
+// tries to delete the trust.
+func (w *worker) end(ctx context.Context, caller Secret, d Delegation) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revocationCleanUp)
+	defer cancel()
+	now := w.now()
+	if err := w.store.Revoke(ctx, d, now, now.Add(2*time.Second)); err != nil {
+		return err
 	}
-	if err != nil {
-		s.opts.Log.Info().Err(err).Str("trust_id", d.TrustID).Msg("a trust's deletion is left to the background")
-		s.wakeWorker()
+	w.deleteTrustsNow(ctx, caller, d)
+	return nil
+}
+
+// deleteTrustsNow deletes the trusts of ended delegations within a request, until ctx
+// ends. It leaves the rest to the background. The caller's token may be empty. An
+// admin's can delete the trusts of a disabled user, which the background cannot.
+func (w *worker) deleteTrustsNow(ctx context.Context, caller Secret, ended ...Delegation) {
+	for _, d := range ended {
+		if d.TrustID == "" || ctx.Err() != nil {
+			w.wakeUp()
+			continue
+		}
+		err := w.deleteTrust(ctx, caller, d)
+		if err == nil {
+			// The store has its own deadline, and is not to blame if Keystone used up ours.
+			err = w.store.Forget(context.WithoutCancel(ctx), d)
+		}
+		if err != nil {
+			w.opts.Log.Info().Err(err).Str("trust_id", d.TrustID).Msg("a trust's deletion is left to the background")
+			w.wakeUp()
+		}
 	}
 }
 
 // keepTrusteeSaved stores the service user's id, for a replica that cannot log in.
-func (s *Service) keepTrusteeSaved(ctx context.Context) {
+func (w *worker) keepTrusteeSaved(ctx context.Context) {
 	for wait := time.Duration(0); sleep(ctx, wait); {
-		id, err := s.keystone.ServiceUserID(ctx)
-		if wait = time.Minute; err != nil || s.store.SetTrustee(ctx, id) != nil {
+		id, err := w.keystone.ServiceUserID(ctx)
+		if wait = time.Minute; err != nil || w.store.SetTrustee(ctx, id) != nil {
 			wait = time.Second
 		}
 	}

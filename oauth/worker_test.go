@@ -39,7 +39,7 @@ func (k riggedKeystone) CreateTrust(ctx context.Context, user oauth.Secret, d oa
 func newWorkRig(t *testing.T, changes ...func(*oauth.Options)) *workRig {
 	r := &workRig{Cloud: fake.NewCloud(t, changes...), log: new(strings.Builder)}
 	r.Options.Log = zerolog.New(r.log).Level(zerolog.WarnLevel)
-	r.Service = oauth.NewService(r.Store, riggedKeystone{r.Keystone, r}, r.Options)
+	r.Service = oauth.New(r.Store, riggedKeystone{r.Keystone, r}, r.Options)
 	r.work = r.Service.Worker()
 	return r
 }

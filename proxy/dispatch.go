@@ -28,6 +28,9 @@ func (p *Proxy) ServeHTTP(client http.ResponseWriter, raw *http.Request) {
 // returns an error and has written nothing.
 func (p *Proxy) dispatch(w *reply.Writer, r *request.Request) error {
 	switch class, method := r.Path().Class, r.Method(); {
+	case method == http.MethodConnect:
+		w.Header().Set("Allow", "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS")
+		return reply.ErrWrongMethod
 	case p.isPage(r):
 		return p.pages.Serve(w, r)
 	case p.ownsPreflight(r):

@@ -30,7 +30,7 @@ func relay(t *testing.T, opts Options, upstream http.HandlerFunc) *httptest.Serv
 	t.Helper()
 	behind := httptest.NewServer(upstream)
 	t.Cleanup(behind.Close)
-	opts.Service, opts.Observer = oauth.NewService(nil, nil, oauth.Options{}), unobserved{}
+	opts.Service, opts.Observer = oauth.New(nil, nil, oauth.Options{}), unobserved{}
 	opts.KeystoneURL, opts.Transport = behind.URL+opts.KeystoneURL, &http.Transport{DisableCompression: true}
 	p, err := New(opts)
 	if err != nil {

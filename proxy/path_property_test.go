@@ -36,7 +36,7 @@ func TestAPathReachesKeystoneAsItCameOrIsRefused(t *testing.T) {
 		mount := rapid.SampledFrom([]string{"", "/public", "/keystone"}).Draw(t, "Keystone's prefix")
 		keystone := &wire{}
 		p, err := New(Options{
-			Service: oauth.NewService(nil, nil, oauth.Options{}), Observer: unobserved{}, Transport: keystone,
+			Service: oauth.New(nil, nil, oauth.Options{}), Observer: unobserved{}, Transport: keystone,
 			KeystoneURL: "http://keystone" + mount, PublicURLs: []string{"http://cloud" + public},
 		})
 		if err != nil {

@@ -49,7 +49,7 @@ func (c *Cloud) Replica(changes ...func(*oauth.Options)) *Cloud {
 	for _, change := range changes {
 		change(&replica.Options)
 	}
-	replica.Service = oauth.NewService(c.Store, c.Keystone, replica.Options)
+	replica.Service = oauth.New(c.Store, c.Keystone, replica.Options)
 	return &replica
 }
 

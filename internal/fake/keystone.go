@@ -11,10 +11,11 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-// Keystone is an oauth.Keystone and an oauth.People in memory, with Keystone's
+// Keystone is an oauth.CompleteKeystone in memory, with Keystone's
 // default policy. A role's id is RoleID of its name, and no role implies another.
 type Keystone struct {
 	Calls
+	oauth.UnsupportedKeystone
 	// TokenLength, if set, is the least length of new tokens. A federated user's
 	// have 268 characters or more, and JWS tokens about 450.
 	TokenLength int
@@ -45,10 +46,7 @@ type user struct {
 	code oauth.Secret
 }
 
-var (
-	_ oauth.Keystone = (*Keystone)(nil)
-	_ oauth.People   = (*Keystone)(nil)
-)
+var _ oauth.CompleteKeystone = (*Keystone)(nil)
 
 // NewKeystone makes a Keystone that has only the service user.
 func NewKeystone(now func() time.Time) *Keystone {

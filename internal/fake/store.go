@@ -11,9 +11,10 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-// Store is an oauth.Store and an oauth.SessionStore in memory.
+// Store is an oauth.CompleteStore in memory.
 type Store struct {
 	Calls
+	oauth.UnsupportedStore
 
 	now func() time.Time
 	mu  sync.Mutex
@@ -31,6 +32,8 @@ type Store struct {
 	minted             expiring[oauth.Fingerprint, struct{}]
 	endedSessions      expiring[string, struct{}]
 	trustee            string
+	// expiries has the delegation that has reserved a trust's expiry, and searcher the holder of the search.
+	expiries, searcher expiring[string, string]
 }
 
 // delegation is announced, approved or exchanged.
@@ -40,12 +43,11 @@ type delegation struct {
 	access *oauth.AccessToken
 	// endsAt is when it becomes a debt. Zero is never.
 	endsAt time.Time
+	// searchAt is set while its trust is announced and not recorded.
+	searchAt time.Time
 }
 
-var (
-	_ oauth.Store        = (*Store)(nil)
-	_ oauth.SessionStore = (*Store)(nil)
-)
+var _ oauth.CompleteStore = (*Store)(nil)
 
 // NewStore makes an empty store. The clock ends what Redis would let expire.
 func NewStore(now func() time.Time) *Store {
@@ -62,6 +64,8 @@ func NewStore(now func() time.Time) *Store {
 		shared:        expiring[string, oauth.Token]{},
 		mintClaims:    expiring[string, struct{}]{},
 		minted:        expiring[oauth.Fingerprint, struct{}]{},
+		expiries:      expiring[string, string]{},
+		searcher:      expiring[string, string]{},
 		endedSessions: expiring[string, struct{}]{},
 	}
 }

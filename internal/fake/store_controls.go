@@ -7,11 +7,6 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-var (
-	_ oauth.ControlStore = (*Store)(nil)
-	_ oauth.GrantStore   = (*Store)(nil)
-)
-
 // ChangeConsumer implements oauth.ControlStore.
 func (s *Store) ChangeConsumer(ctx context.Context, id string, change func(*oauth.Consumer)) (c oauth.Consumer, err error) {
 	err = s.do(ctx, "ChangeConsumer", func() error {

@@ -21,8 +21,18 @@ type debts struct {
 
 type debt struct {
 	oauth.Debt
+	// queue is where it waits until claimAt.
+	queue   queue
 	claimAt time.Time
 }
+
+type queue int
+
+const (
+	firstTries queue = iota
+	retries
+	searches
+)
 
 func newDebts() debts { return debts{map[string]*debt{}, map[string]time.Time{}} }
 
@@ -34,7 +44,7 @@ func (s *Store) owe(d oauth.Delegation, since, claimAt time.Time) *debt {
 		s.debts.owed[d.ID] = &debt{Debt: oauth.Debt{Since: since}}
 	}
 	owed := s.debts.owed[d.ID]
-	owed.Delegation, owed.claimAt = d, claimAt
+	owed.Delegation, owed.queue, owed.claimAt = d, firstTries, claimAt
 	return owed
 }
 
@@ -51,11 +61,15 @@ type work struct {
 	due time.Time
 }
 
-// planned lists all work, with the latest first.
-func (s *Store) planned() (all []work) {
+// planned lists the work that was never tried, with the latest first. A delegation that
+// ends by its time is left out if that is after swept.
+func (s *Store) planned(swept time.Time) (all []work) {
 	for _, id := range slices.Sorted(maps.Keys(s.delegations)) {
 		d := s.delegations[id]
 		due := d.endsAt
+		if due.After(swept) {
+			due = time.Time{}
+		}
 		if at, retired := s.debts.retired[d.ConsumerID]; retired && (due.IsZero() || at.Before(due)) {
 			due = at
 		}
@@ -63,12 +77,18 @@ func (s *Store) planned() (all []work) {
 			all = append(all, work{d.Delegation, due})
 		}
 	}
-	for _, id := range slices.Sorted(maps.Keys(s.debts.owed)) {
-		all = append(all, work{s.debts.owed[id].Delegation, s.debts.owed[id].claimAt})
+	for _, owed := range s.waitingIn(firstTries) {
+		all = append(all, work{owed.Delegation, owed.claimAt})
 	}
 	slices.SortStableFunc(all, func(a, b work) int { return b.due.Compare(a.due) })
 	return all
 }
+
+func (s *Store) waitingIn(q queue) []*debt {
+	return pageOf(s.debts.owed, oauth.Page{}, func(d *debt) (*debt, bool) { return d, d.queue == q })
+}
+
+func shardOf(id string) string { return id[:oauth.ShardDigits] }
 
 // Debts lists the owed deletions in the order of their ids, for a test to look at.
 func (s *Store) Debts() []oauth.Debt {
@@ -98,8 +118,8 @@ func (s *Store) Revoke(ctx context.Context, d oauth.Delegation, now, claimAt tim
 // Agenda implements oauth.Store.
 func (s *Store) Agenda(ctx context.Context, now time.Time) (shards []string, next time.Time, err error) {
 	err = s.do(ctx, "Agenda", func() error {
-		for _, w := range slices.Backward(s.planned()) {
-			switch shard := w.ID[:oauth.ShardDigits]; {
+		for _, w := range slices.Backward(s.planned(now.AddDate(1000, 0, 0))) {
+			switch shard := shardOf(w.ID); {
 			case slices.Contains(shards, shard):
 			case !w.due.After(now):
 				shards = append(shards, shard)
@@ -114,17 +134,8 @@ func (s *Store) Agenda(ctx context.Context, now time.Time) (shards []string, nex
 }
 
 // ClaimDebt implements oauth.Store.
-func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (claimed *oauth.Debt, err error) {
-	err = s.do(ctx, "ClaimDebt", func() error {
-		for _, w := range s.planned() {
-			if w.ID[:oauth.ShardDigits] == shard && !w.due.After(now) {
-				claimed = new(s.owe(w.Delegation, w.due, until).Debt)
-				break
-			}
-		}
-		return nil
-	})
-	return claimed, err
+func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (*oauth.Debt, error) {
+	return s.ClaimFirstTry(ctx, shard, now, now, until)
 }
 
 // ClaimConsumerDebts implements oauth.Store.
@@ -142,9 +153,13 @@ func (s *Store) ClaimConsumerDebts(ctx context.Context, consumerID string, now, 
 
 // Postpone implements oauth.Store.
 func (s *Store) Postpone(ctx context.Context, d oauth.Debt, until time.Time) error {
-	return s.do(ctx, "Postpone", func() error {
+	return s.enqueue(ctx, "Postpone", d, firstTries, until)
+}
+
+func (s *Store) enqueue(ctx context.Context, method string, d oauth.Debt, q queue, at time.Time) error {
+	return s.do(ctx, method, func() error {
 		if owed := s.debts.owed[d.ID]; owed != nil {
-			owed.claimAt, owed.Searched = until, owed.Searched || d.Searched
+			owed.queue, owed.claimAt, owed.Searched = q, at, owed.Searched || d.Searched
 		}
 		return nil
 	})
@@ -157,6 +172,9 @@ func (s *Store) Forget(ctx context.Context, d oauth.Delegation) error {
 		delete(s.debts.owed, d.ID)
 		delete(s.shared, d.ID)
 		delete(s.mintClaims, d.ID)
+		if d.TrustID == "" {
+			delete(s.expiries, expiryKey(d))
+		}
 		return nil
 	})
 }

@@ -81,7 +81,7 @@ func (s *Store) Approve(ctx context.Context, t oauth.RequestToken, a oauth.Appro
 		case !now.Before(t.ExpiresAt):
 			return oauth.ErrEnded
 		}
-		r.approval, d.Delegation, d.endsAt = &a, a.Delegation, t.ExpiresAt
+		r.approval, d.Delegation, d.endsAt, d.searchAt = &a, a.Delegation, t.ExpiresAt, time.Time{}
 		return nil
 	})
 }
@@ -93,15 +93,34 @@ func (s *Store) CountWrongVerifier(ctx context.Context, n oauth.Nonce, t oauth.R
 		if r == nil {
 			return oauth.ErrEnded
 		}
-		if r.wrongVerifiers++; r.wrongVerifiers < limit {
-			return nil
-		}
-		delete(s.requests, t.ID)
-		if d := s.delegations[a.ID]; d != nil {
-			s.owe(d.Delegation, now, now)
+		if r.wrongVerifiers++; r.wrongVerifiers >= limit {
+			s.endApproval(t, a, now)
 		}
 		return nil
 	})
+}
+
+// EndApproval implements oauth.CompleteStore.
+func (s *Store) EndApproval(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, a oauth.Approval, now time.Time) error {
+	return s.spend(ctx, "EndApproval", n, func() error {
+		if s.request(t.ID) == nil {
+			return oauth.ErrEnded
+		}
+		s.endApproval(t, a, now)
+		return nil
+	})
+}
+
+func (s *Store) endApproval(t oauth.RequestToken, a oauth.Approval, now time.Time) {
+	delete(s.requests, t.ID)
+	if d := s.delegations[a.ID]; d != nil {
+		s.owe(d.Delegation, now, now)
+	}
+}
+
+// SpendNonce implements oauth.CompleteStore.
+func (s *Store) SpendNonce(ctx context.Context, n oauth.Nonce) error {
+	return s.spend(ctx, "SpendNonce", n, func() error { return nil })
 }
 
 // DenyRequestToken implements oauth.Store.

@@ -13,12 +13,7 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-type store interface {
-	oauth.Store
-	oauth.SessionStore
-	oauth.ControlStore
-	oauth.GrantStore
-}
+type store = oauth.CompleteStore
 
 // storeRig is an empty store.
 type storeRig struct {

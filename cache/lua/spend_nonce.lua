@@ -1,0 +1,5 @@
+#!lua
+-- Spends a nonce, and changes nothing else.
+--include with_records
+--include with_nonce
+return withNonce(function() return 'ok' end)
