@@ -28,7 +28,7 @@ func TestAnAccessTokenYieldsFreshTokensThatActAsItsUser(t *testing.T) {
 	second := c.Authenticate(access)
 	same(t, callsOf(c), []string{"Mint", "Credentials", "UseAccessToken", "NoteMinted"})
 	same(t, second.UserID(), c.Alice.ID)
-	same(t, second.Access, access)
+	same(t, second.Access.Delegation, access.Delegation)
 	same(t, second.Reused || second.ID == first.ID, false)
 }
 

@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"net/http"
-	"slices"
 
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/pages"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
@@ -57,26 +56,4 @@ func (p *Proxy) dispatch(w *reply.Writer, r *request.Request) error {
 
 func (p *Proxy) isPage(r *request.Request) bool {
 	return r.Path().Class == request.OAuth && p.pages != nil && pages.Has(r.Path())
-}
-
-// login sorts a POST /v3/auth/tokens by its body. The method oauth1 is the API's,
-// and any other is Keystone's.
-func (p *Proxy) login(w *reply.Writer, r *request.Request) error {
-	w.Route = "login"
-	r, err := r.WithBody()
-	if err != nil {
-		return err
-	}
-	login, err := r.Login()
-	if err != nil {
-		return err
-	}
-	methods, err := login.Methods()
-	if err != nil {
-		return err
-	}
-	if slices.Contains(methods, "oauth1") {
-		return p.api.Login(w, r, login, methods)
-	}
-	return p.guard.Login(w, r, login, methods)
 }

@@ -35,11 +35,7 @@ func (g *Guard) Login(w *reply.Writer, r *request.Request, login request.Login, 
 // request's body is that of a login by the method "token".
 func (g *Guard) Assertion(w *reply.Writer, r *request.Request) error {
 	w.Route = "guarded"
-	r, err := r.WithBody()
-	if err != nil {
-		return err
-	}
-	login, err := r.Login()
+	r, login, err := r.WithLogin()
 	if err != nil {
 		return err
 	}

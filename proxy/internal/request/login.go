@@ -19,12 +19,17 @@ const maxLoginMethods = 16
 // Login is the body of a login, or of a request for a SAML assertion, as Keystone will read it.
 type Login struct{ auth gjson.Result }
 
-// Login parses the body that WithBody has read.
-func (r *Request) Login() (Login, error) {
-	if _, err := r.MediaType(); err != nil {
-		return Login{}, err
+// WithLogin is WithBody for a body that is a login.
+func (r *Request) WithLogin() (*Request, Login, error) {
+	r, err := r.WithBody()
+	if err != nil {
+		return nil, Login{}, err
 	}
-	return parseLogin(r.body)
+	if _, err := r.MediaType(); err != nil {
+		return nil, Login{}, err
+	}
+	login, err := parseLogin(r.body)
+	return r, login, err
 }
 
 // parseLogin refuses a body that is not JSON, because Python reads more than JSON and
