@@ -26,9 +26,7 @@ func newClient(o Options) (redis.UniversalClient, error) {
 		if o.SentinelMaster == "" {
 			return nil, errors.New("the mode sentinel needs the master's name")
 		}
-		client := redis.NewFailoverClient(u.Failover())
-		client.AddHook(sentinelBypass{u})
-		return client, nil
+		return newFailoverClient(u), nil
 	case "cluster":
 		if u.DB != 0 {
 			return nil, errors.New("a Redis Cluster has only database 0")
@@ -94,8 +92,11 @@ func (l libraryLog) Printf(_ context.Context, format string, args ...any) {
 
 // masterOf returns a client of the one server that holds the key.
 func (s *Store) masterOf(ctx context.Context, key string) (*redis.Client, error) {
-	if cluster, ok := s.client.(*redis.ClusterClient); ok {
-		return cluster.MasterForKey(ctx, key)
+	switch client := s.client.(type) {
+	case *redis.ClusterClient:
+		return client.MasterForKey(ctx, key)
+	case *failoverClient:
+		return client.Client, nil
 	}
 	return s.client.(*redis.Client), nil
 }

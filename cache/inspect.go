@@ -13,6 +13,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
 // Report is what Inspect finds.
@@ -54,6 +56,8 @@ type Master struct {
 	EvictionPolicy string
 	// UsedMemory and MaxMemory are in bytes. A MaxMemory of 0 is no limit.
 	UsedMemory, MaxMemory int64
+	// EvictedKeys counts since the server's start, or since CONFIG RESETSTAT.
+	EvictedKeys int64
 	// Replicas is how many are connected.
 	Replicas int
 	// ClockAhead is the server's clock minus this machine's.
@@ -121,6 +125,80 @@ func (s *Store) estimateTrusts(ctx context.Context) int {
 	return int(hashes * math.Log(sample/float64(max(empty, 1))))
 }
 
+// UnknownTrusts returns those of the given trusts for which the store has no grant,
+// live or waiting for its trust's deletion. Like Inspect, it changes nothing.
+func (s *Store) UnknownTrusts(ctx context.Context, trustIDs []string) (unknown []string, err error) {
+	for batch := range slices.Chunk(trustIDs, maxBatch) {
+		known, err := s.knowsTrusts(ctx, batch)
+		if err != nil {
+			return nil, fmt.Errorf("redis: %w", err)
+		}
+		for _, id := range batch {
+			if !known[id] {
+				unknown = append(unknown, id)
+			}
+		}
+	}
+	return unknown, nil
+}
+
+// knowsTrusts follows each trust's pointer, since on a Cluster a pointer can outlive its record.
+func (s *Store) knowsTrusts(ctx context.Context, trustIDs []string) (map[string]bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*s.timeout)
+	defer cancel()
+	pointers := make([]call, len(trustIDs))
+	for i, id := range trustIDs {
+		name, field := trustPointer(id)
+		pointers[i] = s.onKey(name, commandWhenFullScript, "HGET", field)
+	}
+	var pointed []string
+	var records []call
+	for i, reply := range s.runAll(ctx, pointers) {
+		grantID, err := textOf(reply)
+		if err != nil {
+			return nil, err
+		}
+		if oauth.IsID(grantID) {
+			pointed = append(pointed, trustIDs[i])
+			records = append(records, s.onKey(kindAccess.name(grantID), commandWhenFullScript, "EXISTS", s.prefix+kindGrant.name(grantID)))
+		}
+	}
+	known := map[string]bool{}
+	for i, reply := range s.runAll(ctx, records) {
+		found, err := reply.Int()
+		if err != nil {
+			return nil, err
+		}
+		known[pointed[i]] = found > 0
+	}
+	return known, nil
+}
+
+// serverInfo holds the fields of INFO.
+type serverInfo map[string]string
+
+func parseInfo(text string) serverInfo {
+	info := serverInfo{}
+	for line := range strings.Lines(text) {
+		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
+		info[name] = value
+	}
+	return info
+}
+
+// number reads a field that is left out as 0.
+func (info serverInfo) number(name string) int64 {
+	n, _ := strconv.ParseInt(info[name], 10, 64)
+	return n
+}
+
+// refusedByServer tells a server's refusal of a command from an outage.
+func refusedByServer(err error) bool {
+	_, answered := errors.AsType[redis.Error](err)
+	// go-redis wraps redis.Nil in its error for Sentinels that know no such master.
+	return answered && !errors.Is(err, redis.Nil)
+}
+
 // helloOf returns the fields of HELLO, which no ACL can forbid. It returns none on an error.
 func helloOf(ctx context.Context, client *redis.Client) map[string]string {
 	reply := redis.NewMapStringInterfaceCmd(ctx, "hello", 2)
@@ -134,20 +212,11 @@ func helloOf(ctx context.Context, client *redis.Client) map[string]string {
 
 func inspectMaster(ctx context.Context, client *redis.Client) (Master, error) {
 	text, infoErr := client.Info(ctx).Result()
-	// go-redis wraps redis.Nil in its error for Sentinels that know no such master.
-	if _, refused := errors.AsType[redis.Error](infoErr); infoErr != nil && (!refused || errors.Is(infoErr, redis.Nil)) {
+	if infoErr != nil && !refusedByServer(infoErr) {
 		return Master{}, infoErr
 	}
 	answered := time.Now()
-	info := map[string]string{}
-	for line := range strings.Lines(text) {
-		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
-		info[name] = value
-	}
-	number := func(name string) int64 {
-		n, _ := strconv.ParseInt(info[name], 10, 64) // A field that is left out reads as 0.
-		return n
-	}
+	info := parseInfo(text)
 	m := Master{
 		Address:        client.Options().Addr,
 		Product:        "Redis",
@@ -155,9 +224,10 @@ func inspectMaster(ctx context.Context, client *redis.Client) (Master, error) {
 		InfoFault:      infoErr,
 		AppendOnly:     info["aof_enabled"] == "1",
 		EvictionPolicy: info["maxmemory_policy"],
-		UsedMemory:     number("used_memory"),
-		MaxMemory:      number("maxmemory"),
-		Replicas:       int(number("connected_slaves")),
+		EvictedKeys:    info.number("evicted_keys"),
+		UsedMemory:     info.number("used_memory"),
+		MaxMemory:      info.number("maxmemory"),
+		Replicas:       int(info.number("connected_slaves")),
 		// INFO does not show it, and the documented ACL does not allow CONFIG.
 		AppendFsync: client.ConfigGet(ctx, "appendfsync").Val()["appendfsync"],
 	}
@@ -172,7 +242,7 @@ func inspectMaster(ctx context.Context, client *redis.Client) (Master, error) {
 	if !strings.Contains(m.Address, ":") {
 		m.Address = "the Sentinels' master"
 	}
-	if clock := number("server_time_usec"); clock > 0 {
+	if clock := info.number("server_time_usec"); clock > 0 {
 		m.ClockAhead = time.UnixMicro(clock).Sub(answered)
 	}
 	return m, nil

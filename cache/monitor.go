@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 const monitorInterval = time.Second
@@ -38,9 +40,16 @@ type monitor struct {
 
 	resets, evictions, rollbacks atomic.Uint64
 
+	// mu is held while the masters' histories are read and compared.
 	mu sync.Mutex
 	// marks holds the last value of each mark, by shard.
 	marks map[string]string
+	// stamps holds the stamps last seen. They are kept for each mark, so that a store
+	// which is restored after a reset is compared with its own past.
+	stamps map[markedShard]stamps
+
+	unstamped unstamped
+	eviction  evictionWatch
 }
 
 // finding holds the reason why the store must not be used, if there is one.
@@ -55,9 +64,12 @@ func (s *Store) Health() Health {
 	}
 }
 
-// Run watches Redis until ctx ends: it notices an empty store, a newer format
-// and keys that no longer fit, and logs each change once.
+// Run watches Redis until ctx ends: it notices an empty store, one that went back in
+// time, eviction, a newer format and keys that no longer fit, and logs each change once.
 func (s *Store) Run(ctx context.Context) {
+	var stamping sync.WaitGroup
+	defer stamping.Wait()
+	stamping.Go(func() { s.stampChanges(ctx) })
 	failing := false
 	for {
 		err := s.watch(ctx)
@@ -73,11 +85,19 @@ func (s *Store) Run(ctx context.Context) {
 			s.failures.Add(1)
 		}
 		s.monitor.usable.Store(!failing)
-		select {
-		case <-ctx.Done():
+		if !pause(ctx, monitorInterval) {
 			return
-		case <-time.After(monitorInterval):
 		}
+	}
+}
+
+// pause returns false if ctx ended first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
 	}
 }
 
@@ -87,43 +107,31 @@ func (s *Store) watch(ctx context.Context) error {
 	if err := s.check(ctx, true); err != nil {
 		return err
 	}
-	return s.checkMarks(ctx)
-}
-
-// checkMarks looks at a mark on every master: the time at which it was first
-// seen empty. A later mark than before means lost data, whichever replica of the
-// proxy wrote it, and an earlier one a restored backup.
-// Unlike check, it fails on a full Redis, as requests do.
-func (s *Store) checkMarks(ctx context.Context) (failed error) {
 	masters, err := s.findMasters(ctx)
 	if err != nil {
 		return err
 	}
-	fresh := fmt.Sprintf("%020d", time.Now().UnixMicro())
+	// The checks run side by side, so that a master that hangs in one does not use up the time of the others.
+	var checks errgroup.Group
+	checks.Go(func() error { return s.checkHistories(ctx, masters) })
+	checks.Go(func() error { return s.checkRoom(ctx, masters) })
+	for _, m := range masters {
+		checks.Go(func() error {
+			s.checkEviction(ctx, m.client)
+			return nil
+		})
+	}
+	return checks.Wait()
+}
+
+// checkRoom fails if a master is full, as requests do. The other checks go on working then.
+func (s *Store) checkRoom(ctx context.Context, masters []master) (failed error) {
 	calls := make([]call, len(masters))
 	for i, m := range masters {
-		calls[i] = s.onKey(markName(m.shard), commandScript, "SET", fresh, "NX", "GET")
+		calls[i] = s.onKey(markName(m.shard), commandScript, "EXISTS")
 	}
-	s.monitor.mu.Lock()
-	defer s.monitor.mu.Unlock()
-	var lost, restored bool
-	for i, reply := range s.runAll(ctx, calls) {
-		mark, err := textOf(reply)
-		if err != nil {
-			failed = err
-			continue
-		}
-		mark = cmp.Or(mark, fresh)
-		before, seen := s.monitor.marks[masters[i].shard]
-		lost, restored = lost || seen && mark > before, restored || seen && mark < before
-		s.monitor.marks[masters[i].shard] = mark
-	}
-	if restored {
-		s.log.Info().Msg("Redis holds an earlier store again, as after a restore")
-	}
-	if lost {
-		s.monitor.resets.Add(1)
-		s.log.Error().Msg("Redis came back empty: the consumers and delegations that it held are refused until a backup is restored. No trust is deleted")
+	for _, reply := range s.runAll(ctx, calls) {
+		failed = cmp.Or(failed, reply.Err())
 	}
 	return failed
 }

@@ -129,8 +129,8 @@ func TestEveryReplicaNoticesThatAMasterCameBackEmpty(t *testing.T) {
 			b.put(name, value)
 		}
 		ok(t, b.watch(b.ctx))
-		same(t, b.logged.count("as after a restore"), 1)
-		same(t, b.Health().Resets, 1)
+		same(t, b.logged.count("the store went back in time"), 1)
+		same(t, b.Health(), Health{Resets: 1, Rollbacks: 1, Usable: true})
 	})
 }
 
