@@ -5,78 +5,68 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"flag"
-	"fmt"
 	"log"
-	"net"
 	"net/http"
 	"net/netip"
-	"sync"
+	"time"
 
 	"github.com/oauth2-proxy/mockoidc"
 )
 
-const signInPage = `<!doctype html>
-<html lang="en">
-<title>Example University</title>
-<h1>Example University</h1>
-<p>This stands in for a real identity provider. Any name will do.</p>
-<form method="post">
-  <label>Name <input id="name" name="name" required autofocus></label>
-  <button>Continue</button>
-</form>
-`
+const endSessionEndpoint = "/oidc/logout"
 
 func main() {
 	listen := flag.String("listen", "127.0.0.1:9000", "a loopback `address`")
 	clientID := flag.String("client-id", "keystone", "the one client's id")
 	clientSecret := flag.String("client-secret", "secret", "the one client's secret")
 	flag.Parse()
-	if err := start(*listen, *clientID, *clientSecret); err != nil {
-		log.Fatal(err)
-	}
-	select {}
+	log.Fatal(serve(*listen, *clientID, *clientSecret))
 }
 
-func start(listen, clientID, clientSecret string) error {
-	address, err := netip.ParseAddrPort(listen)
-	if err != nil || !address.Addr().IsLoopback() {
+func serve(listen, clientID, clientSecret string) error {
+	if address, err := netip.ParseAddrPort(listen); err != nil || !address.Addr().IsLoopback() {
 		return errors.New("-listen must be a loopback address with a port")
 	}
-	provider, err := mockoidc.NewServer(nil)
+	oidc, err := mockoidc.NewServer(nil)
 	if err != nil {
 		return err
 	}
-	provider.ClientID, provider.ClientSecret = clientID, clientSecret
-	if err := provider.AddMiddleware(askForName(provider)); err != nil {
-		return err
-	}
-	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address))
-	if err != nil {
-		return err
-	}
-	return provider.Start(listener, nil)
+	p, mux := &provider{MockOIDC: oidc}, http.NewServeMux()
+	mux.HandleFunc(mockoidc.DiscoveryEndpoint, p.describe)
+	mux.HandleFunc(mockoidc.AuthorizationEndpoint, p.signIn)
+	mux.HandleFunc(endSessionEndpoint, p.signOut)
+	mux.HandleFunc(mockoidc.TokenEndpoint, p.Token)
+	mux.HandleFunc(mockoidc.UserinfoEndpoint, p.Userinfo)
+	mux.HandleFunc(mockoidc.JWKSEndpoint, p.JWKS)
+	p.ClientID, p.ClientSecret = clientID, clientSecret
+	p.Server = &http.Server{Addr: listen, Handler: http.MaxBytesHandler(p.oneAtATime(mux), 4096), ReadHeaderTimeout: time.Minute}
+	return p.Server.ListenAndServe()
 }
 
-// askForName puts a form before the authorization endpoint, which by itself signs
-// in the next user of a queue.
-func askForName(provider *mockoidc.MockOIDC) func(http.Handler) http.Handler {
-	var turn sync.Mutex
-	return func(next http.Handler) http.Handler {
-		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			turn.Lock()
-			defer turn.Unlock()
-			if r.URL.Path == mockoidc.AuthorizationEndpoint {
-				r.Body = http.MaxBytesReader(w, r.Body, 4096)
-				name := r.PostFormValue("name")
-				if name == "" {
-					fmt.Fprint(w, signInPage)
-					return
-				}
-				provider.QueueUser(&mockoidc.MockUser{Subject: name, PreferredUsername: name})
-			}
-			next.ServeHTTP(w, r)
-		})
+// describe replaces the library's discovery document, which has no endpoint for signing out.
+func (p *provider) describe(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/json")
+	err := json.NewEncoder(w).Encode(struct {
+		Issuer        string   `json:"issuer"`
+		Authorization string   `json:"authorization_endpoint"`
+		Token         string   `json:"token_endpoint"`
+		Userinfo      string   `json:"userinfo_endpoint"`
+		EndSession    string   `json:"end_session_endpoint"`
+		Keys          string   `json:"jwks_uri"`
+		ResponseTypes []string `json:"response_types_supported"`
+		SubjectTypes  []string `json:"subject_types_supported"`
+		Algorithms    []string `json:"id_token_signing_alg_values_supported"`
+		ClientAuth    []string `json:"token_endpoint_auth_methods_supported"`
+	}{
+		p.Issuer(), p.AuthorizationEndpoint(), p.TokenEndpoint(), p.UserinfoEndpoint(), p.Addr() + endSessionEndpoint, p.JWKSEndpoint(),
+		mockoidc.ResponseTypesSupported, mockoidc.SubjectTypesSupported, mockoidc.IDTokenSigningAlgValuesSupported,
+		// The library reads the client's secret only from the body.
+		[]string{"client_secret_post"},
+	})
+	if err != nil {
+		log.Print(err)
 	}
 }

@@ -12,6 +12,9 @@ import (
 //go:embed keystone_apache.conf
 var apacheConf string
 
+// mountKeystone comes last, so that ApacheConf can define another APPLICATION.
+const mountKeystone = "WSGIScriptAlias / ${APPLICATION} process-group=keystone application-group=%{GLOBAL}\n"
+
 // apache returns the program and the arguments that serve the site with Apache and mod_wsgi.
 func (site keystoneSite) apache() ([]string, error) {
 	program, err := site.source.Program("apache2")
@@ -66,5 +69,5 @@ func (site keystoneSite) apacheConf() (string, error) {
 		}
 		fmt.Fprintf(&conf, "LoadModule %s_module %q\n", name, file)
 	}
-	return conf.String() + apacheConf + site.ApacheConf + "\n", nil
+	return strings.Join([]string{conf.String(), apacheConf, site.ApacheConf, mountKeystone}, "\n"), nil
 }

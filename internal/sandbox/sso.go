@@ -1,9 +1,11 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -61,39 +63,71 @@ func Example(name string, oldAndNew ...string) (string, error) {
 	return strings.NewReplacer(oldAndNew...).Replace(string(text)), err
 }
 
+// SSOLogoutURL is the sign-out address that apache-sso.conf gives, for a proxy at publicURL.
+func SSOLogoutURL(publicURL string) string {
+	return publicURL + "/v3/redirect_uri?logout=" + publicURL + "/v3/OS-OAUTH1/applications"
+}
+
 // KeystoneOptions sets a Keystone up for this provider as the manual does, behind a proxy at publicURL.
+// If that has a prefix, the proxy's keystone.url must end with it too.
 func (p *IdentityProvider) KeystoneOptions(publicURL string) (KeystoneOptions, error) {
-	root, err := Root()
+	public, err := url.Parse(publicURL)
 	if err != nil {
 		return KeystoneOptions{}, err
 	}
-	recipe, err := Example("apache-sso.conf", "https://sso.example", p.Issuer, "CLIENT_SECRET", p.secret, "A_LONG_RANDOM_TEXT", UniqueName("passphrase"))
+	recipe, err := Example("apache-sso.conf",
+		"https://sso.example", p.Issuer, "CLIENT_SECRET", p.secret, "A_LONG_RANDOM_TEXT", UniqueName("passphrase"),
+		"OIDCRedirectURI ", "OIDCRedirectURI "+public.Path, "WSGIScriptAlias / ", "WSGIScriptAlias "+cmp.Or(public.Path, "/")+" ")
+	if err != nil {
+		return KeystoneOptions{}, err
+	}
+	return WebSSO{Recipe: recipe, Module: "auth_openidc", Protocol: "openid", IssuerAttribute: "OIDC-iss"}.KeystoneOptions(publicURL)
+}
+
+// WebSSO is one way in which Apache signs people in for Keystone.
+type WebSSO struct {
+	// Recipe is a file of deploy/examples, filled in. Module is the Apache module that it configures.
+	Recipe, Module string
+	// Protocol is the id in Keystone. IssuerAttribute is the variable in which Apache names the provider.
+	Protocol, IssuerAttribute string
+}
+
+// KeystoneOptions sets a Keystone up with the recipe, behind a proxy at publicURL.
+func (w WebSSO) KeystoneOptions(publicURL string) (KeystoneOptions, error) {
+	root, err := Root()
+	examples := filepath.Join(root, "deploy", "examples")
+	recipe := strings.ReplaceAll(w.Recipe, "/usr/local/lib/keystone_names.py", "${APPLICATION}")
 	return KeystoneOptions{
 		Server: Apache, Workers: 1,
-		ApacheModules: []string{"authn_core", "authz_user", "auth_openidc"},
-		// dev/idp reads the client's secret only from the body.
-		ApacheConf: "<VirtualHost ${ADDRESS}>\n" + recipe + "OIDCProviderTokenEndpointAuth client_secret_post\n</VirtualHost>\n",
+		ApacheModules: []string{"authn_core", "authz_user", w.Module},
+		ApacheConf: fmt.Sprintf("Define APPLICATION %q\n<VirtualHost ${ADDRESS}>\n%s</VirtualHost>\n",
+			filepath.Join(examples, "keystone_names.py"), recipe),
 		Conf: strings.Join([]string{
-			"[auth]", "methods = password,token,totp,application_credential,openid",
-			"[openid]", "remote_id_attribute = OIDC-iss",
+			"[auth]", "methods = password,token,totp,application_credential," + w.Protocol,
+			"[" + w.Protocol + "]", "remote_id_attribute = " + w.IssuerAttribute,
 			"[oslo_middleware]", "enable_proxy_headers_parsing = true",
 			"[federation]", "trusted_dashboard = " + publicURL + "/v3/OS-OAUTH1/sso",
-			"sso_callback_template = " + filepath.Join(root, "deploy", "examples", "sso_callback_template.html"),
+			"sso_callback_template = " + filepath.Join(examples, "sso_callback_template.html"),
 		}, "\n"),
 	}, err
 }
 
 // Federate registers the provider, and maps all who sign in there into a new group, whose id it returns.
 func (a *Admin) Federate(ctx context.Context, p *IdentityProvider) (groupID string, err error) {
+	return a.FederateWith(ctx, p.Issuer, "openid", "OIDC-preferred_username")
+}
+
+// FederateWith is Federate for any provider. nameAttribute is the variable in which Apache names the person.
+func (a *Admin) FederateWith(ctx context.Context, issuer, protocol, nameAttribute string) (groupID string, err error) {
 	group, err := a.create(ctx, "group", UniqueName("students"), "")
 	if err != nil {
 		return "", err
 	}
-	rule := fmt.Sprintf(`{"remote":[{"type":"OIDC-preferred_username"}],"local":[{"user":{"name":"{0}"},"group":{"id":%q}}]}`, group.ID)
+	rule := fmt.Sprintf(`{"remote":[{"type":%q}],"local":[{"user":{"name":"{0}"},"group":{"id":%q}}]}`, nameAttribute, group.ID)
 	for _, put := range []struct{ path, body string }{
-		{ssoProviderPath, `{"identity_provider":{"enabled":true,"domain_id":"default","remote_ids":[` + Quote(p.Issuer) + `]}}`},
+		{ssoProviderPath, `{"identity_provider":{"enabled":true,"domain_id":"default","remote_ids":[` + Quote(issuer) + `]}}`},
 		{"/v3/OS-FEDERATION/mappings/uni", `{"mapping":{"rules":[` + rule + `]}}`},
-		{ssoProviderPath + "/protocols/openid", `{"protocol":{"mapping_id":"uni"}}`},
+		{ssoProviderPath + "/protocols/" + protocol, `{"protocol":{"mapping_id":"uni"}}`},
 	} {
 		if err := a.Call(ctx, http.MethodPut, put.path, put.body, http.StatusCreated); err != nil {
 			return "", err
