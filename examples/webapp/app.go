@@ -1,147 +1,107 @@
 package main
 
 import (
-	"crypto/rand"
-	_ "embed"
 	"errors"
-	"html/template"
 	"log"
 	"net/http"
-	"sync"
+	"net/url"
+	"strings"
 
 	"github.com/dghubble/oauth1"
 )
 
-const cookieName = "webapp_visitor"
-
-//go:embed page.html
-var pageSource string
-
-var page = template.Must(template.New("").Parse(pageSource))
-
-// view is what page.html shows.
-type view struct {
-	Problem string
-	// AuthorizeURL is set while the person must fetch a verifier by hand.
-	AuthorizeURL string
-	Account      *account
-}
-
-// visitor is what a real application would keep in its database.
-type visitor struct {
-	request *oauth1.Token
-
-	mu     sync.Mutex
-	access *oauth1.Token
-}
-
 type app struct {
 	oauth *oauth1.Config
 	v3    string
-
-	mu       sync.Mutex
-	visitors map[string]*visitor
 }
 
-func newApp(config *oauth1.Config, v3 string) http.Handler {
-	a := &app{oauth: config, v3: v3, visitors: map[string]*visitor{}}
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /{$}", a.home)
-	mux.HandleFunc("POST /connect", a.connect)
-	mux.HandleFunc("GET /callback", a.callback)
+func (a *app) handler() http.Handler {
+	mux, all := http.NewServeMux(), &visitors{byID: map[string]*visitor{}}
+	mux.Handle("GET /{$}", all.with(a.home))
+	mux.Handle("POST /connect", all.with(a.connect))
+	mux.Handle("GET /code", all.with(a.code))
+	mux.Handle("GET /callback", all.with(a.callback))
 	return http.NewCrossOriginProtection().Handler(mux)
 }
 
-// connect gets a request token, and sends the person to approve it.
-func (a *app) connect(w http.ResponseWriter, r *http.Request) {
-	token, secret, err := a.oauth.RequestToken()
-	if err != nil {
-		fail(w, http.StatusBadGateway, err)
-		return
-	}
-	authorizeURL, err := a.oauth.AuthorizationURL(token)
-	if err != nil {
-		fail(w, http.StatusInternalServerError, err)
-		return
-	}
-	a.save(w, &visitor{request: oauth1.NewToken(token, secret)})
-	if a.oauth.CallbackURL == "oob" {
-		show(w, http.StatusOK, view{AuthorizeURL: authorizeURL.String()})
-		return
-	}
-	http.Redirect(w, r, authorizeURL.String(), http.StatusSeeOther)
-}
-
-// callback trades the verifier for an access token.
-func (a *app) callback(w http.ResponseWriter, r *http.Request) {
-	query, v := r.URL.Query(), a.load(r)
-	// Only the browser that started the trip may finish it. Otherwise a link could
-	// connect this visitor to a stranger's cloud, or a stranger to theirs.
-	if v.request == nil || query.Has("oauth_token") && query.Get("oauth_token") != v.request.Token {
-		fail(w, http.StatusBadRequest, errors.New("this browser did not start that request"))
-		return
-	}
-	if query.Get("oauth_problem") == "user_refused" {
-		fail(w, http.StatusOK, errors.New("you denied the request"))
-		return
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	// A double click can bring the person here twice, and a verifier works once.
-	if v.access == nil {
-		token, secret, err := a.oauth.AccessToken(v.request.Token, v.request.TokenSecret, query.Get("oauth_verifier"))
-		if err != nil {
-			fail(w, http.StatusBadGateway, err)
-			return
-		}
-		v.access = oauth1.NewToken(token, secret)
-	}
-	http.Redirect(w, r, "/", http.StatusSeeOther)
-}
-
 // home calls Keystone in the visitor's name, once they have approved.
-func (a *app) home(w http.ResponseWriter, r *http.Request) {
-	v := a.load(r)
-	v.mu.Lock()
-	access := v.access
-	v.mu.Unlock()
-	if access == nil {
+func (a *app) home(w http.ResponseWriter, r *http.Request, v *visitor) {
+	if v.grant == nil {
 		show(w, http.StatusOK, view{})
 		return
 	}
-	account, err := a.readAccount(r.Context(), access)
-	if err != nil {
-		fail(w, http.StatusBadGateway, err)
+	account, err := a.readAccount(r.Context(), v.grant)
+	if err == nil {
+		show(w, http.StatusOK, view{Account: account})
 		return
 	}
-	show(w, http.StatusOK, view{Account: account})
-}
-
-// load returns an empty visitor for a browser that is new here.
-func (a *app) load(r *http.Request) *visitor {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if cookie, err := r.Cookie(cookieName); err == nil && a.visitors[cookie.Value] != nil {
-		return a.visitors[cookie.Value]
+	// The grant is kept, because it works again after an outage or a pause.
+	advice := "Your grant is kept. Reload this page later."
+	if refused, ok := errors.AsType[*cloudError](err); ok && refused.status == http.StatusUnauthorized && !refused.paused() {
+		advice = "If the grant was revoked or has expired, connect again."
 	}
-	return &visitor{}
+	show(w, http.StatusBadGateway, view{Problem: explain(err) + " " + advice})
 }
 
-func (a *app) save(w http.ResponseWriter, v *visitor) {
-	id := rand.Text()
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.visitors[id] = v
-	//nolint:gosec // plain HTTP on loopback; on https, add Secure
-	http.SetCookie(w, &http.Cookie{Name: cookieName, Value: id, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
-}
-
-func fail(w http.ResponseWriter, status int, err error) { show(w, status, view{Problem: err.Error()}) }
-
-func show(w http.ResponseWriter, status int, v view) {
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.WriteHeader(status)
-	if err := page.Execute(w, v); err != nil {
-		log.Print(err)
+// connect gets a request token, and sends the person to approve it.
+func (a *app) connect(w http.ResponseWriter, r *http.Request, v *visitor) {
+	token, secret, err := a.oauth.RequestToken()
+	if err != nil {
+		show(w, http.StatusBadGateway, view{Problem: "Nothing was requested. " + explain(err)})
+		return
 	}
+	v.requests[token] = &request{secret: secret}
+	next := a.approvalURL(token)
+	if a.oauth.CallbackURL == "oob" {
+		next = "/code?oauth_token=" + url.QueryEscape(token)
+	}
+	http.Redirect(w, r, next, http.StatusSeeOther)
+}
+
+func (a *app) approvalURL(token string) string {
+	return a.v3 + "/OS-OAUTH1/authorize?oauth_token=" + url.QueryEscape(token)
+}
+
+// code asks for the verifier, where there is no callback to bring it.
+func (a *app) code(w http.ResponseWriter, r *http.Request, _ *visitor) {
+	token := r.FormValue("oauth_token")
+	show(w, http.StatusOK, view{RequestToken: token, ApprovalURL: a.approvalURL(token)})
+}
+
+// callback takes the person's answer.
+func (a *app) callback(w http.ResponseWriter, r *http.Request, v *visitor) {
+	token := r.FormValue("oauth_token")
+	switch request := v.requests[token]; {
+	case request == nil:
+		// Otherwise a link could connect this visitor to a stranger's cloud, or a stranger to theirs.
+		show(w, http.StatusBadRequest, view{Problem: "This browser did not start that request, so nothing has changed."})
+	case request.exchanged:
+		// A double click or Back brings the person here again, and a verifier works once.
+		http.Redirect(w, r, "/", http.StatusSeeOther)
+	case r.FormValue("oauth_problem") == "user_refused":
+		show(w, http.StatusOK, view{Problem: "Nothing has changed, because you denied the request."})
+	default:
+		a.exchange(w, r, v, token)
+	}
+}
+
+// exchange trades the verifier for a grant.
+func (a *app) exchange(w http.ResponseWriter, r *http.Request, v *visitor, token string) {
+	key, secret, err := a.oauth.AccessToken(token, v.requests[token].secret, strings.TrimSpace(r.FormValue("oauth_verifier")))
+	if err != nil {
+		failed := view{Problem: "The request was not completed. " + explain(err)}
+		if a.oauth.CallbackURL == "oob" { // The person may have mistyped the code.
+			failed.RequestToken, failed.ApprovalURL = token, a.approvalURL(token)
+		}
+		show(w, http.StatusBadGateway, failed)
+		return
+	}
+	// Leave no grant alive that the application no longer holds.
+	if v.grant != nil {
+		if err := a.giveUp(r.Context(), v.grant); err != nil {
+			log.Printf("the earlier grant was not given up: %v", err)
+		}
+	}
+	v.grant, v.requests[token].exchanged = oauth1.NewToken(key, secret), true
+	http.Redirect(w, r, "/", http.StatusSeeOther)
 }

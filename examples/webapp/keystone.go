@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -24,19 +22,17 @@ type account struct {
 	Roles   []named `json:"roles"`
 }
 
-// readAccount gets a Keystone token with a signed request, then reads the
-// project with it. Any OpenStack service takes the token in the same way.
-func (a *app) readAccount(ctx context.Context, access *oauth1.Token) (*account, error) {
+// readAccount gets a Keystone token with a signed request, then reads the project
+// with it. Any OpenStack service takes the token in the same way. A real
+// application keeps the token until it expires.
+func (a *app) readAccount(ctx context.Context, grant *oauth1.Token) (*account, error) {
 	const body = `{"auth":{"identity":{"methods":["oauth1"],"oauth1":{}}}}`
 	login, err := http.NewRequestWithContext(ctx, http.MethodPost, a.v3+"/auth/tokens", strings.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
 	login.Header.Set("Content-Type", "application/json")
-	var issued struct {
-		Token account `json:"token"`
-	}
-	header, err := call(a.oauth.Client(ctx, access), login, &issued)
+	issued, header, err := fetch[struct{ Token account }](a.signedWith(ctx, grant), login)
 	if err != nil {
 		return nil, err
 	}
@@ -46,22 +42,35 @@ func (a *app) readAccount(ctx context.Context, access *oauth1.Token) (*account, 
 		return nil, err
 	}
 	read.Header.Set("X-Auth-Token", header.Get("X-Subject-Token"))
-	result := &account{User: issued.Token.User, Roles: issued.Token.Roles}
-	_, err = call(a.oauth.HTTPClient, read, result)
-	return result, err
+	found, _, err := fetch[struct{ Project named }](a.oauth.HTTPClient, read)
+	return &account{User: issued.Token.User, Project: found.Project, Roles: issued.Token.Roles}, err
 }
 
-func call(client *http.Client, req *http.Request, answer any) (http.Header, error) {
+// giveUp ends a grant.
+func (a *app) giveUp(ctx context.Context, grant *oauth1.Token) error {
+	req, err := http.NewRequestWithContext(ctx, http.MethodDelete, a.v3+"/OS-OAUTH1/access_token", nil)
+	if err != nil {
+		return err
+	}
+	resp, err := a.signedWith(ctx, grant).Do(req)
+	if err != nil {
+		return err
+	}
+	return resp.Body.Close()
+}
+
+func (a *app) signedWith(ctx context.Context, grant *oauth1.Token) *http.Client {
+	client := a.oauth.Client(context.WithValue(ctx, oauth1.HTTPClient, a.oauth.HTTPClient), grant)
+	client.Timeout = a.oauth.HTTPClient.Timeout // The library takes only the transport.
+	return client
+}
+
+func fetch[T any](client *http.Client, req *http.Request) (answer T, _ http.Header, _ error) {
 	resp, err := client.Do(req)
 	if err != nil {
-		return nil, err
+		return answer, nil, err
 	}
 	defer resp.Body.Close()
-	switch {
-	case resp.StatusCode == http.StatusUnauthorized:
-		return nil, errors.New("the access was revoked or has expired")
-	case resp.StatusCode >= http.StatusMultipleChoices:
-		return nil, fmt.Errorf("the cloud answered %s", resp.Status)
-	}
-	return resp.Header, json.NewDecoder(resp.Body).Decode(answer)
+	err = json.NewDecoder(resp.Body).Decode(&answer)
+	return answer, resp.Header, err
 }

@@ -29,24 +29,27 @@ func main() {
 		log.Fatal("give -identity and -project, and set CONSUMER_KEY and CONSUMER_SECRET")
 	}
 
-	v3 := strings.TrimSuffix(strings.TrimRight(*identity, "/"), "/v3") + "/v3"
-	config := &oauth1.Config{
-		ConsumerKey:    key,
-		ConsumerSecret: secret,
-		CallbackURL:    "http://" + *listen + "/callback",
-		Endpoint: oauth1.Endpoint{
-			// In the query, the project is signed with the rest.
-			RequestTokenURL: v3 + "/OS-OAUTH1/request_token?requested_project_id=" + url.QueryEscape(*project),
-			AuthorizeURL:    v3 + "/OS-OAUTH1/authorize",
-			AccessTokenURL:  v3 + "/OS-OAUTH1/access_token",
-		},
-		HTTPClient: &http.Client{Timeout: time.Minute},
-	}
+	callback := "http://" + *listen + "/callback"
 	if *oob {
-		config.CallbackURL = "oob"
+		callback = "oob"
 	}
-
-	server := http.Server{Addr: *listen, Handler: newApp(config, v3), ReadHeaderTimeout: 10 * time.Second}
+	a := newApp(*identity, key, secret, *project, callback)
+	server := http.Server{Addr: *listen, Handler: a.handler(), ReadHeaderTimeout: 10 * time.Second}
 	log.Printf("open http://%s/", *listen)
 	log.Fatal(server.ListenAndServe())
+}
+
+func newApp(identityURL, key, secret, projectID, callback string) *app {
+	v3 := strings.TrimSuffix(strings.TrimRight(identityURL, "/"), "/v3") + "/v3"
+	return &app{v3: v3, oauth: &oauth1.Config{
+		ConsumerKey:    key,
+		ConsumerSecret: secret,
+		CallbackURL:    callback,
+		Endpoint: oauth1.Endpoint{
+			// In the query, the project is signed with the rest.
+			RequestTokenURL: v3 + "/OS-OAUTH1/request_token?requested_project_id=" + url.QueryEscape(projectID),
+			AccessTokenURL:  v3 + "/OS-OAUTH1/access_token",
+		},
+		HTTPClient: &http.Client{Transport: errorReader{}, Timeout: time.Minute},
+	}}
 }
