@@ -1,10 +1,12 @@
 package keystone
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"time"
 
@@ -28,6 +30,11 @@ type Options struct {
 	// MaxWaiting is how many requests may wait for a Keystone that has fallen
 	// silent. Further ones fail at once. 0 sets no limit.
 	MaxWaiting int
+	// MaxConcurrentMints is how many calls of Mint may be at Keystone at a time. The
+	// others wait their turn: up to 1,024, or MaxWaiting if that is less. 0 sets no limit.
+	MaxConcurrentMints int
+	// ReadAnswer, if set, reads up to limit bytes of an answer that holds a token. It may wait for memory.
+	ReadAnswer func(resp *http.Response, limit int64) ([]byte, error)
 	TLS        *tls.Config
 	Log        zerolog.Logger
 }
@@ -39,13 +46,22 @@ type Client struct {
 	opts      Options
 	transport *transport
 	login     login
+	mints     mintQueue
 }
 
 var _ oauth.Keystone = (*Client)(nil)
 
 // New makes no call, so Keystone may be down.
 func New(opts Options) *Client {
-	return &Client{opts: opts, transport: newTransport(opts), login: login{now: time.Now}}
+	if opts.ReadAnswer == nil {
+		opts.ReadAnswer = func(resp *http.Response, limit int64) ([]byte, error) {
+			return io.ReadAll(io.LimitReader(resp.Body, limit))
+		}
+	}
+	return &Client{
+		opts: opts, transport: newTransport(opts), login: login{now: time.Now},
+		mints: mintQueue{limit: opts.MaxConcurrentMints, capacity: min(cmp.Or(opts.MaxWaiting, maxQueuedMints), maxQueuedMints)},
+	}
 }
 
 // Transport sends requests to Keystone. While the breaker is open it fails at

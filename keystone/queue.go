@@ -37,4 +37,9 @@ func (q *queue) leave() { q.waiting.Add(-1) }
 
 func (q *queue) noteAnswer() { q.lastAnswer.Store(int64(q.now())) }
 
+// silence is how long Keystone has answered nothing, counted from no earlier than since.
+func (q *queue) silence(since time.Duration) time.Duration {
+	return q.now() - max(since, time.Duration(q.lastAnswer.Load()))
+}
+
 func (q *queue) answeredSince(t time.Duration) bool { return q.lastAnswer.Load() > int64(t) }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"net/http"
 	"strings"
 
@@ -62,7 +61,14 @@ func (c *Client) Rescope(ctx context.Context, user oauth.Secret, projectID strin
 }
 
 // Mint implements oauth.Keystone.
-func (c *Client) Mint(ctx context.Context, trustID string, catalog bool) (token oauth.Token, err error) {
+func (c *Client) Mint(ctx context.Context, trustID string, catalog bool) (oauth.Token, error) {
+	if c.mints.limit == 0 {
+		return c.mint(ctx, trustID, catalog)
+	}
+	return c.mintInTurn(ctx, trustID, catalog)
+}
+
+func (c *Client) mint(ctx context.Context, trustID string, catalog bool) (token oauth.Token, err error) {
 	doubtful := func(r refusal) bool {
 		return unauthorized(r) || r.status == http.StatusNotFound && !r.trustGone(trustID)
 	}
@@ -163,7 +169,7 @@ func (c *Client) tokenCall(ctx context.Context, caller oauth.Secret, method stri
 		return oauth.Token{}, err
 	}
 	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer))
+	body, err := c.opts.ReadAnswer(resp, maxAnswer)
 	if err != nil {
 		return oauth.Token{}, err
 	}

@@ -194,8 +194,9 @@ func (c *Client) DeleteTrust(ctx context.Context, caller oauth.Secret, trustID s
 			return err
 		}
 	}
-	// The trustee may not delete a trust, but a token of the trust may.
-	token, err := c.Mint(ctx, trustID, false)
+	// The trustee may not delete a trust, but a token of the trust may. This mint skips
+	// the queue, where a revocation would wait behind the logins that it is meant to stop.
+	token, err := c.mint(ctx, trustID, false)
 	switch {
 	case errors.Is(err, oauth.ErrTrustGone):
 		return nil

@@ -26,6 +26,9 @@ type Options struct {
 	KeystoneURL  string
 	Transport    http.RoundTripper
 	PreserveHost bool
+	// ReadAnswer, if set, reads up to limit bytes of an answer of Keystone that the
+	// proxy needs whole. It may wait for memory.
+	ReadAnswer func(resp *http.Response, limit int64) ([]byte, error)
 
 	PublicURLs     []string
 	TrustedProxies []netip.Prefix
@@ -101,7 +104,8 @@ func New(opts Options) (*Proxy, error) {
 		return nil, err
 	}
 	keystone := upstream.New(upstream.Options{
-		URL: keystoneURL, Transport: opts.Transport, PreserveHost: opts.PreserveHost, RFC7239: opts.RFC7239, Log: opts.Log,
+		URL: keystoneURL, Transport: opts.Transport, PreserveHost: opts.PreserveHost, RFC7239: opts.RFC7239,
+		ReadAnswer: opts.ReadAnswer, Log: opts.Log,
 	})
 	p := &Proxy{
 		site:    site,
@@ -113,20 +117,20 @@ func New(opts Options) (*Proxy, error) {
 		}),
 	}
 	if opts.Consent != nil {
-		if p.pages, err = newPages(opts); err != nil {
+		if p.pages, err = newPages(opts, keystone); err != nil {
 			return nil, err
 		}
 	}
 	return p, nil
 }
 
-func newPages(opts Options) (*pages.Pages, error) {
+func newPages(opts Options, keystone *upstream.Keystone) (*pages.Pages, error) {
 	o := pages.Options{
 		Consent: opts.Consent, CookieKeys: opts.CookieKeys, NativeFallback: opts.NativeFallback,
-		Title: opts.Pages.Title, NoPasswords: opts.Pages.NoPasswords,
+		Title: opts.Pages.Title, NoPasswords: opts.Pages.NoPasswords, HelpURL: opts.Pages.HelpURL, Keystone: keystone,
 	}
 	for _, p := range opts.Pages.SSO {
-		o.Providers = append(o.Providers, pages.Provider{Name: p.Name, IdentityProvider: p.IdentityProvider, Protocol: p.Protocol})
+		o.Providers = append(o.Providers, pages.Provider{Name: p.Name, IdentityProvider: p.IdentityProvider, Protocol: p.Protocol, LogoutURL: p.LogoutURL})
 	}
 	return pages.New(o)
 }

@@ -28,6 +28,7 @@ type conn struct {
 	net.Conn
 	gate    *gate
 	account account
+	turn    turn
 
 	// begun is set from a request's first byte to its answer's last.
 	begun atomic.Bool

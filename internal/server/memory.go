@@ -7,7 +7,7 @@ import (
 )
 
 // The budget bounds the memory that clients can tie up with headers, bodies and
-// answers. No request waits for memory to come free. When the budget is exceeded,
+// answers. No request waits for this memory to come free. When the budget is exceeded,
 // the connections that hold the most while they keep the server waiting are closed,
 // so that slow uploads cannot keep a login out.
 const (
@@ -113,10 +113,14 @@ func (g *gate) freeMemory() {
 		if worst == nil {
 			return
 		}
-		g.memoryLog.Warn().Int("bytes", memoryBudget).Stringer("listener", g.Addr()).
-			Msg("buffered requests and answers are at their limit: the largest slow ones are closed")
-		_ = worst.abort()
+		worst.closeForMemory()
 	}
+}
+
+func (c *conn) closeForMemory() {
+	c.gate.memoryLog.Warn().Int("bytes", memoryBudget).Stringer("listener", c.gate.Addr()).
+		Msg("buffered requests and answers are at their limit: the largest slow ones are closed")
+	_ = c.abort()
 }
 
 // countedWriter charges for an answer while the client has not yet taken it.
@@ -126,6 +130,12 @@ type countedWriter struct {
 }
 
 func (w countedWriter) Write(p []byte) (int, error) {
+	if w.conn.hasTurn() {
+		// This answer was counted before it was read.
+		stop := w.conn.closeIfSlow()
+		defer stop()
+		return w.ResponseWriter.Write(p)
+	}
 	held := int64(min(len(p), heldAnswer))
 	w.conn.charge(0, held)
 	defer w.conn.charge(0, -held)

@@ -41,7 +41,7 @@ func (s *Server) Run(ctx context.Context) error {
 		return err
 	}
 	defer public.Close()
-	admin, err := s.listen(ctx, "admin_listen", s.Config.AdminListen, maxAdminConnections)
+	admin, err := s.listen(ctx, "admin_listen", s.Config.AdminListen, adminConnections(openFiles()))
 	if err != nil {
 		return err
 	}
@@ -116,6 +116,7 @@ func (s *Server) watch(handler http.Handler) http.HandlerFunc {
 		c := r.Context().Value(connKey{}).(*conn)
 		c.begun.Store(true) // A pipelined request was read with the one before it.
 		c.setHandling(true)
+		defer c.giveBack(answerBudget) // This runs second, when no more can be taken.
 		defer c.setHandling(false)
 		if s.draining.Load() || c.gate.crowded.Load() {
 			// Clients leave between two requests, and so meet no closing connection.

@@ -17,6 +17,7 @@ const maxAnswer = 64 << 20
 
 // Answer is Keystone's answer, before the client gets it.
 type Answer struct {
+	from *Keystone
 	resp *http.Response
 	// body is set once it has been read or replaced. Forward sends it in one write,
 	// which tells the server's memory budget how much a slow reader keeps in memory.
@@ -31,7 +32,7 @@ func (a *Answer) Header() http.Header { return a.resp.Header }
 
 // JSON reads the whole body, which the client still gets. A body that is not JSON is an outage.
 func (a *Answer) JSON() ([]byte, error) {
-	body, err := readJSON(a.resp.Body)
+	body, err := a.from.readJSON(a.resp)
 	if err == nil {
 		a.hold(body)
 	}
@@ -52,8 +53,12 @@ func (a *Answer) hold(body []byte) {
 	a.body, a.resp.Body, a.resp.ContentLength = body, http.NoBody, int64(len(body))
 }
 
-func readJSON(from io.Reader) ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(from, maxAnswer))
+func readAll(resp *http.Response, limit int64) ([]byte, error) {
+	return io.ReadAll(io.LimitReader(resp.Body, limit))
+}
+
+func (k *Keystone) readJSON(resp *http.Response) ([]byte, error) {
+	body, err := k.opts.ReadAnswer(resp, maxAnswer)
 	if err != nil {
 		return nil, outage(err)
 	}

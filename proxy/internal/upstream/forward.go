@@ -28,7 +28,9 @@ type Options struct {
 	PreserveHost bool
 	// RFC7239 sends the header Forwarded in place of X-Forwarded-For and X-Forwarded-Proto.
 	RFC7239 bool
-	Log     zerolog.Logger
+	// ReadAnswer, if set, reads the answers that are needed whole.
+	ReadAnswer func(resp *http.Response, limit int64) ([]byte, error)
+	Log        zerolog.Logger
 }
 
 // Keystone forwards requests.
@@ -38,7 +40,12 @@ type Keystone struct {
 }
 
 // New opens no connection.
-func New(opts Options) *Keystone { return &Keystone{opts: opts, errorLog: log.New(opts.Log, "", 0)} }
+func New(opts Options) *Keystone {
+	if opts.ReadAnswer == nil {
+		opts.ReadAnswer = readAll
+	}
+	return &Keystone{opts: opts, errorLog: log.New(opts.Log, "", 0)}
+}
 
 // Changes say how the request for Keystone differs from the client's. The zero
 // value forwards it as it came.
@@ -61,7 +68,7 @@ type Changes struct {
 
 // Forward streams the request to Keystone, and the answer back.
 func (k *Keystone) Forward(w http.ResponseWriter, r *request.Request, changes Changes) (err error) {
-	var answer Answer
+	answer := Answer{from: k}
 	var body clientBody
 	proxy := httputil.ReverseProxy{
 		Rewrite: func(p *httputil.ProxyRequest) {
@@ -160,7 +167,7 @@ func (k *Keystone) call(r *request.Request, method, route string, token oauth.Se
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode == http.StatusOK {
-		body, err = readJSON(resp.Body)
+		body, err = k.readJSON(resp)
 	}
 	return resp.StatusCode, body, err
 }
