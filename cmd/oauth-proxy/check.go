@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/oauthproxy/oauth-proxy/internal/check"
 	"github.com/oauthproxy/oauth-proxy/internal/config"
-	"github.com/oauthproxy/oauth-proxy/internal/metrics"
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy"
 )
@@ -96,13 +96,13 @@ func checkServers(ctx context.Context, cfg config.Config, flags checkFlags, out 
 	defer store.Close()
 	options := serviceOptions(cfg, log)
 	handler, err := proxy.New(proxy.Options{
-		Service:      oauth.NewService(store, client, options),
+		Service:      oauth.New(store, client, options),
 		KeystoneURL:  cfg.Keystone.URL,
 		Transport:    client.Transport(),
 		PreserveHost: cfg.Keystone.PreserveHost,
 		PublicURLs:   cfg.PublicURLs,
 		Log:          log,
-		Observer:     metrics.New(currentVersion(), store, client),
+		Observer:     uncounted{},
 	})
 	if err != nil {
 		return err
@@ -110,3 +110,11 @@ func checkServers(ctx context.Context, cfg config.Config, flags checkFlags, out 
 	check.Checker{Options: flags.Options, Config: cfg, Keystone: client, Store: store, Service: options, Proxy: handler}.Run(ctx, out)
 	return nil
 }
+
+// uncounted is the proxy.Observer of a check, which serves no metrics.
+type uncounted struct{}
+
+func (uncounted) Request(string, int, time.Duration) {}
+func (uncounted) Refusal(string)                     {}
+func (uncounted) Token(bool)                         {}
+func (uncounted) Fallback(string)                    {}

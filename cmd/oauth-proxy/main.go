@@ -44,6 +44,9 @@ var commands = []command{
 // errUsage says that the command line was wrong, and that this has been printed.
 var errUsage = errors.New("usage")
 
+// errLogged is a failure that must not be printed: the log has it, or standard error is stuck.
+var errLogged = errors.New("see the log")
+
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, os.Interrupt)
 	// A second signal ends the process at once.
@@ -73,6 +76,8 @@ func run(ctx context.Context, in invocation) (exitCode int) {
 		return 0
 	case errors.Is(err, errUsage):
 		return 2
+	case errors.Is(err, errLogged):
+		return 1
 	default:
 		fmt.Fprintf(in.stderr, "oauth-proxy %s: %v\n", name, err)
 		return 1

@@ -2,11 +2,18 @@ package main
 
 import (
 	"context"
+	stdlog "log"
 	"os"
+	"os/signal"
 	"runtime/debug"
 	"sync"
+	"syscall"
+	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/internal/logqueue"
 	"github.com/oauthproxy/oauth-proxy/internal/metrics"
 	"github.com/oauthproxy/oauth-proxy/internal/server"
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -17,8 +24,15 @@ import (
 // times a second under load.
 const gcPercent = 160
 
-// serve waits for neither Redis nor Keystone, so that it can start in an outage.
+// flushTime is how long the log may hold up the exit.
+const flushTime = 2 * time.Second
+
 func serve(ctx context.Context, in invocation) error {
+	// By default, both of these end the process. A write to a pipe without a reader now fails instead.
+	signal.Ignore(syscall.SIGPIPE)
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+
 	cfg, err := in.loadConfig()
 	if err != nil {
 		return err
@@ -26,7 +40,28 @@ func serve(ctx context.Context, in invocation) error {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
-	log := newLogger(cfg.Log, in.stderr)
+	log, queue := newQueuedLogger(cfg.Log, in.stderr)
+	// net/http's client writes to the standard logger, and holds a lock meanwhile.
+	stdlog.SetFlags(0)
+	stdlog.SetOutput(log)
+	go func() {
+		for range hangUps {
+			log.Warn().Msg("SIGHUP changes nothing: to apply new settings, restart")
+		}
+	}()
+
+	if err = runProxy(ctx, cfg, log, queue); err != nil {
+		log.Error().Err(err).Msg("oauth-proxy serve has failed")
+	}
+	if changesWritten := queue.Close(flushTime); err != nil || !changesWritten {
+		return errLogged
+	}
+	return nil
+}
+
+// runProxy waits for neither Redis nor Keystone, so that it can start in an outage.
+func runProxy(ctx context.Context, cfg config.Config, log zerolog.Logger, queue *logqueue.Queue) error {
+	cfg.HTTP.MaxConnections = server.FitConnections(cfg.HTTP.MaxConnections, log)
 	store, err := newStore(cfg, log)
 	if err != nil {
 		return err
@@ -38,17 +73,20 @@ func serve(ctx context.Context, in invocation) error {
 	}
 	defer client.Close()
 
-	service := oauth.NewService(store, client, serviceOptions(cfg, log))
+	options := serviceOptions(cfg, log)
+	options.Admit = admitGrants(queue)
+	service := oauth.New(store, client, options)
 	var consent *oauth.Consent
 	if cfg.OAuth.ConsentPage {
 		consent = oauth.NewConsent(service, store, client)
 	}
-	observer := metrics.New(currentVersion(), store, client)
+	observer := metrics.New(currentVersion(), store, client, queue)
 	handler, err := proxy.New(proxy.Options{
 		Service:        service,
 		KeystoneURL:    cfg.Keystone.URL,
 		Transport:      client.Transport(),
 		PreserveHost:   cfg.Keystone.PreserveHost,
+		ReadAnswer:     server.ReadAnswer,
 		PublicURLs:     cfg.PublicURLs,
 		TrustedProxies: cfg.TrustedPrefixes(),
 		RFC7239:        cfg.ForwardedHeader == config.HeaderForwarded,

@@ -1,27 +1,14 @@
 package main
 
 import (
-	"io"
-	"time"
-
 	"github.com/rs/zerolog"
 
 	"github.com/oauthproxy/oauth-proxy/cache"
 	"github.com/oauthproxy/oauth-proxy/internal/config"
+	"github.com/oauthproxy/oauth-proxy/internal/server"
 	"github.com/oauthproxy/oauth-proxy/keystone"
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
-
-func newLogger(c config.Log, out io.Writer) zerolog.Logger {
-	if c.Format == "console" {
-		out = zerolog.ConsoleWriter{Out: out, NoColor: true, TimeFormat: time.RFC3339}
-	}
-	level, _ := zerolog.ParseLevel(c.Level) // config has checked it
-	stamp := zerolog.HookFunc(func(e *zerolog.Event, _ zerolog.Level, _ string) {
-		e.Str(zerolog.TimestampFieldName, time.Now().UTC().Format("2006-01-02T15:04:05.000Z"))
-	})
-	return zerolog.New(zerolog.SyncWriter(out)).Level(level).Hook(stamp)
-}
 
 func newStore(cfg config.Config, log zerolog.Logger) (*cache.Store, error) {
 	c := cfg.Redis
@@ -54,14 +41,16 @@ func newKeystone(cfg config.Config, log zerolog.Logger) (*keystone.Client, error
 		return nil, err
 	}
 	return keystone.New(keystone.Options{
-		URL:            c.URL,
-		Username:       c.Username,
-		UserDomainName: c.UserDomainName,
-		Password:       func() oauth.Secret { return currentPassword(c) },
-		Timeout:        c.Timeout,
-		MaxWaiting:     (cfg.HTTP.MaxConnections + 1) / 2,
-		TLS:            tlsConfig,
-		Log:            log,
+		URL:                c.URL,
+		Username:           c.Username,
+		UserDomainName:     c.UserDomainName,
+		Password:           func() oauth.Secret { return currentPassword(c) },
+		Timeout:            c.Timeout,
+		MaxWaiting:         (cfg.HTTP.MaxConnections + 1) / 2,
+		MaxConcurrentMints: c.MaxConcurrentMints,
+		ReadAnswer:         server.ReadAnswer,
+		TLS:                tlsConfig,
+		Log:                log,
 	}), nil
 }
 
@@ -85,6 +74,7 @@ func serviceOptions(cfg config.Config, log zerolog.Logger) oauth.Options {
 		MaxPendingRequestTokens: cfg.OAuth.MaxPendingRequestTokens,
 		AdminProjectID:          cfg.Keystone.AdminProjectID,
 		ExpirySweep:             cfg.OAuth.ExpirySweep,
+		DeletionsPerHour:        cfg.OAuth.DeletionsPerHour,
 		ProjectOptional:         cfg.OAuth.ConsentPage,
 		KeystoneTimeout:         cfg.Keystone.Timeout,
 		Policy: oauth.Policy{

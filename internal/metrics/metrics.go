@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/oauthproxy/oauth-proxy/cache"
+	"github.com/oauthproxy/oauth-proxy/internal/logqueue"
 	"github.com/oauthproxy/oauth-proxy/keystone"
 )
 
@@ -27,9 +28,9 @@ type Metrics struct {
 }
 
 // New registers all metrics, including those read from the store and the client at a scrape.
-func New(version string, store *cache.Store, client *keystone.Client) *Metrics {
+func New(version string, store *cache.Store, client *keystone.Client, log *logqueue.Queue) *Metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), owed{store})
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), owed{store}, logHealth{log})
 	with := promauto.With(registry)
 	counter := func(name, help string) prometheus.CounterOpts {
 		return prometheus.CounterOpts{Name: prefix + name, Help: help}
@@ -43,12 +44,14 @@ func New(version string, store *cache.Store, client *keystone.Client) *Metrics {
 		func() float64 { return float64(store.Health().Errors) })
 	with.NewCounterFunc(counter("store_resets_total", "Times that Redis was found empty after it had held the store."),
 		func() float64 { return float64(store.Health().Resets) })
-	with.NewGaugeFunc(gauge("store_usable", "1 while Redis answers, and its format and keys fit."), func() float64 {
-		if store.Health().Usable {
-			return 1
-		}
-		return 0
-	})
+	with.NewCounterFunc(counter("redis_evictions_total", "Keys that Redis evicted while this replica watched."),
+		func() float64 { return float64(store.Health().Evictions) })
+	with.NewCounterFunc(counter("store_rollbacks_total", "Times that the store was found to have gone back in time."),
+		func() float64 { return float64(store.Health().Rollbacks) })
+	with.NewGaugeFunc(gauge("store_usable", "1 while Redis answers, and its format and keys fit."),
+		func() float64 { return oneIf(store.Health().Usable) })
+	with.NewGaugeFunc(gauge("queued_mints", "Mints that wait for their turn at Keystone."),
+		func() float64 { return float64(client.QueuedMints()) })
 
 	m := &Metrics{
 		registry: registry,
@@ -63,13 +66,20 @@ func New(version string, store *cache.Store, client *keystone.Client) *Metrics {
 		fallback: with.NewCounterVec(counter("native_fallback_total", "Requests that Keystone's built-in OAuth1 served."), []string{"route"}),
 	}
 	// An alert on a rate needs the zero before the first event.
-	for _, reason := range []string{"replay", "bad_signature", "no_delegation", "service_login", "store_unavailable", "keystone_unavailable"} {
+	for _, reason := range []string{"replay", "bad_signature", "no_delegation", "service_login", "store_unavailable", "keystone_unavailable", "log_stuck", "mint_queue_full"} {
 		m.refusals.WithLabelValues(reason)
 	}
 	for _, route := range []string{"request_token", "access_token", "authenticate"} {
 		m.fallback.WithLabelValues(route)
 	}
 	return m
+}
+
+func oneIf(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
 }
 
 // Handler serves /metrics.

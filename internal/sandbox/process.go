@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,8 @@ type Command struct {
 	Args []string
 	// Env is added to the caller's environment.
 	Env []string
+	// Output, if set, takes the process's output in place of the log file.
+	Output *os.File
 	// Listen, if set, is an address that must be free before a start. A killed server's workers hold it a moment longer.
 	Listen string
 	// Ready is polled after each start until it returns nil. Nil means at once.
@@ -111,7 +114,8 @@ func (p *Process) spawn() (*run, error) {
 
 	cmd := exec.CommandContext(context.Background(), path, p.Args...)
 	cmd.Dir, cmd.Env = p.Dir, append(environment(), p.Env...)
-	cmd.Stdout, cmd.Stderr = log, log
+	output := cmp.Or(p.Output, log)
+	cmd.Stdout, cmd.Stderr = output, output
 	cmd.SysProcAttr = childAttributes()
 
 	r := &run{done: make(chan struct{})}

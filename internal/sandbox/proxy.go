@@ -28,16 +28,6 @@ func (s *Sandbox) StartProxy(ctx context.Context, c config.Config) (*Proxy, erro
 	return s.StartProxyBinary(ctx, path, c)
 }
 
-// StartReleasedProxy is StartProxy with ReleasedBinary. That refuses settings
-// that came after it, so leave those at their defaults, which are not written.
-func (s *Sandbox) StartReleasedProxy(ctx context.Context, c config.Config) (*Proxy, error) {
-	path, err := ReleasedBinary(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return s.StartProxyBinary(ctx, path, c)
-}
-
 // StartProxyBinary is StartProxy with the binary at path.
 func (s *Sandbox) StartProxyBinary(ctx context.Context, path string, c config.Config) (*Proxy, error) {
 	var err error
@@ -75,18 +65,9 @@ func (s *Sandbox) StartProxyBinary(ctx context.Context, path string, c config.Co
 
 // StartReplica starts another proxy with the settings of p, on ports of its own.
 func (s *Sandbox) StartReplica(ctx context.Context, p *Proxy) (*Proxy, error) {
-	return s.StartProxy(ctx, p.replicaConfig())
-}
-
-// StartReleasedReplica is StartReplica with ReleasedBinary.
-func (s *Sandbox) StartReleasedReplica(ctx context.Context, p *Proxy) (*Proxy, error) {
-	return s.StartReleasedProxy(ctx, p.replicaConfig())
-}
-
-func (p *Proxy) replicaConfig() config.Config {
 	c := p.Config
 	c.Listen, c.AdminListen = "", ""
-	return c
+	return s.StartProxy(ctx, c)
 }
 
 // Reconfigure changes the settings, other than the listeners, and restarts.

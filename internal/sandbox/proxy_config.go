@@ -68,6 +68,13 @@ func inClear(setting any) any {
 			revealed[i] = secret.Reveal()
 		}
 		return revealed
+	case []config.SSOProvider:
+		// An earlier release refuses a key that it does not know, even an empty one.
+		entries := make([]map[string]any, len(value))
+		for i, provider := range value {
+			entries[i] = changedSettings(reflect.ValueOf(provider), reflect.ValueOf(config.SSOProvider{}))
+		}
+		return entries
 	default:
 		return setting
 	}

@@ -40,11 +40,6 @@ func (r Release) Binary(ctx context.Context, command string) (string, error) {
 	return cached(binaryName(command)+"-"+r.Commit, func(path string) error { return buildCommand(ctx, source, command, path) })
 }
 
-// ReleasedBinary is the oauth-proxy of LatestRelease.
-func ReleasedBinary(ctx context.Context) (string, error) {
-	return LatestRelease.Binary(ctx, "oauth-proxy")
-}
-
 func exportCommit(ctx context.Context, commit, dir string) error {
 	root, err := Root()
 	if err != nil {
