@@ -98,6 +98,8 @@ type Client struct {
 	// URL has no /v3.
 	URL  string
 	HTTP *http.Client
+	// Inspect, if set, is shown each answer.
+	Inspect func(*http.Request, *Response)
 }
 
 // NewClient returns a client that follows no redirect, and uses each connection
@@ -149,7 +151,11 @@ func (c *Client) Send(req *http.Request) (*Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Response{Status: resp.StatusCode, Header: resp.Header, Body: body}, nil
+	answer := &Response{Status: resp.StatusCode, Header: resp.Header, Body: body}
+	if c.Inspect != nil {
+		c.Inspect(req, answer)
+	}
+	return answer, nil
 }
 
 // Do returns the answer, whatever its status.

@@ -68,6 +68,13 @@ func SSOLogoutURL(publicURL string) string {
 	return publicURL + "/v3/redirect_uri?logout=" + publicURL + "/v3/OS-OAUTH1/applications"
 }
 
+// SSOProviderAt is SSOProvider with that sign-out address.
+func SSOProviderAt(publicURL string) config.SSOProvider {
+	p := SSOProvider
+	p.LogoutURL = SSOLogoutURL(publicURL)
+	return p
+}
+
 // KeystoneOptions sets a Keystone up for this provider as the manual does, behind a proxy at publicURL.
 // If that has a prefix, the proxy's keystone.url must end with it too.
 func (p *IdentityProvider) KeystoneOptions(publicURL string) (KeystoneOptions, error) {
