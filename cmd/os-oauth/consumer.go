@@ -2,8 +2,9 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,8 +12,9 @@ import (
 )
 
 func (a *app) consumerCommand() *cobra.Command {
-	return group("consumer", "Show and limit an application, and rotate its secret",
-		a.addFormat(a.consumerShowCommand()), a.addFormat(a.consumerSetCommand()), a.addFormat(a.rotateSecretCommand()))
+	return group("consumer", "Show, limit and publish an application, and rotate its secret",
+		a.addFormat(a.consumerShowCommand()), a.addFormat(a.consumerSetCommand()), a.publishCommand(),
+		a.addFormat(a.rotateSecretCommand()), a.dropRequestsCommand())
 }
 
 func oneConsumerID(_ *cobra.Command, args []string) error {
@@ -40,12 +42,9 @@ func (a *app) consumerShowCommand() *cobra.Command {
 }
 
 func (a *app) showConsumer(c api.Consumer) error {
-	description, enabled, lifetime := "-", "no", "default"
+	description, lifetime := "-", "default"
 	if c.Description != nil {
 		description = *c.Description
-	}
-	if c.Settings.Enabled {
-		enabled = "yes"
 	}
 	if seconds := c.Settings.Lifetime; seconds != nil && *seconds == 0 {
 		lifetime = "never expires"
@@ -53,9 +52,9 @@ func (a *app) showConsumer(c api.Consumer) error {
 		lifetime = spellSeconds(*seconds)
 	}
 	return a.show(c, slices.Concat(
-		[][]string{{"ID", c.ID}, {"Description", description}, {"Enabled", enabled}},
+		[][]string{{"ID", c.ID}, {"Description", description}, {"Enabled", yesOrNo(c.Settings.Enabled)}},
 		listRows("Callbacks", c.Settings.Callbacks), listRows("Roles", c.Settings.Roles),
-		[][]string{{"Access token TTL", lifetime}},
+		[][]string{{"Access token TTL", lifetime}, {"App credentials", yesOrNo(c.Settings.ApplicationCredentials)}, {"Published", yesOrNo(c.Settings.Published)}},
 	))
 }
 
@@ -69,101 +68,13 @@ func listRows(label string, items []string) (rows [][]string) {
 	return rows
 }
 
-// settingFlags are the flags of "consumer set".
-type settingFlags struct {
-	enable, disable, anyCallback, anyRole bool
-	callbacks, roles                      []string
-	lifetime                              string
-}
-
-func (a *app) consumerSetCommand() *cobra.Command {
-	var f settingFlags
-	c := &cobra.Command{
-		Use: "set ID", Short: "Change a consumer's settings", Args: oneConsumerID,
-		Long:    "Change a consumer's settings. Those that you do not name stay as they are. A list replaces the old list.",
-		Example: "  os-oauth consumer set ID --callback https://app.example/done --role member --role reader --access-token-ttl 30d",
-	}
-	c.RunE = a.action(func(ctx context.Context, args []string) error {
-		change, err := f.change(c.Flags().Changed("access-token-ttl"))
-		if err != nil {
-			return err
-		}
-		session, err := a.session(ctx)
-		if err != nil {
-			return err
-		}
-		consumer, err := session.ChangeSettings(ctx, args[0], change)
-		if err != nil {
-			return err
-		}
-		return a.showConsumer(consumer)
-	})
-	flags := c.Flags()
-	flags.BoolVar(&f.enable, "enable", false, "let it work again")
-	flags.BoolVar(&f.disable, "disable", false, "refuse its requests and tokens, but keep its grants")
-	flags.StringArrayVar(&f.callbacks, "callback", nil, "a `URL` that it may send people back to, or oob; repeat for more")
-	flags.BoolVar(&f.anyCallback, "any-callback", false, "clear the list of callbacks, which allows any")
-	flags.StringArrayVar(&f.roles, "role", nil, "`name` of a role that people may grant it; repeat for more")
-	flags.BoolVar(&f.anyRole, "any-role", false, "clear the list of roles, which allows any")
-	flags.StringVar(&f.lifetime, "access-token-ttl", "", "how long new grants last: a `duration` such as 30d or 12h, never, or default")
-	c.MarkFlagsMutuallyExclusive("enable", "disable")
-	c.MarkFlagsMutuallyExclusive("callback", "any-callback")
-	c.MarkFlagsMutuallyExclusive("role", "any-role")
-	complete(c, "access-token-ttl", choices("default", "never", "24h", "30d"))
-	return c
-}
-
-func (f settingFlags) change(lifetimeGiven bool) (change api.Change, err error) {
-	if f.enable || f.disable {
-		change.Enabled = &f.enable
-	}
-	if change.Callbacks, err = newList("callback", f.callbacks, f.anyCallback); err != nil {
-		return change, err
-	}
-	if change.Roles, err = newList("role", splitRoles(f.roles), f.anyRole); err != nil {
-		return change, err
-	}
-	switch {
-	case f.lifetime == "default":
-		change.Lifetime = new(api.Lifetime)
-	case f.lifetime == "never":
-		change.Lifetime = new(new(int64))
-	case lifetimeGiven:
-		seconds, err := parseSeconds("access-token-ttl", f.lifetime)
-		change.Lifetime = new(&seconds)
-		return change, err
-	case change.Enabled == nil && change.Callbacks == nil && change.Roles == nil:
-		return change, usageError("name at least one setting to change")
-	}
-	return change, nil
-}
-
-// newList refuses an empty value, so that an unset shell variable cannot lift a limit.
-func newList(flag string, values []string, cleared bool) ([]string, error) {
-	if cleared {
-		return []string{}, nil
-	}
-	if slices.Contains(values, "") {
-		return nil, usageError("--" + flag + " is empty; to allow any, give --any-" + flag)
-	}
-	return values, nil
-}
-
-// splitRoles takes "--role a,b" as "--role a --role b".
-func splitRoles(values []string) (roles []string) {
-	for _, value := range values {
-		for role := range strings.SplitSeq(value, ",") {
-			roles = append(roles, strings.TrimSpace(role))
-		}
-	}
-	return roles
-}
+const outlivesRotation = "Grants that work as application credentials need no consumer's secret, so they outlive this rotation."
 
 func (a *app) rotateSecretCommand() *cobra.Command {
 	var overlap string
 	c := &cobra.Command{
 		Use: "rotate-secret ID --overlap DURATION", Short: "Give a consumer a new secret, and keep its grants", Args: oneConsumerID,
-		Long: "Give a consumer a new secret, and keep its grants. The secret is shown only this once.",
+		Long: "Give a consumer a new secret, and keep its grants. The secret is shown only this once.\n" + outlivesRotation,
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			if overlap == "" {
 				return usageError("say how long the old secret keeps working: --overlap 0 after a leak, or up to --overlap 30d")
@@ -180,6 +91,7 @@ func (a *app) rotateSecretCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			a.Say("%s To end them, run: os-oauth grant revoke --consumer %s", outlivesRotation, args[0])
 			return a.show(rotation, [][]string{
 				{"ID", rotation.ID}, {"Secret", rotation.Secret}, {"Old secret ends", moment(rotation.PreviousSecretExpiresAt, "now")},
 			})
@@ -188,4 +100,34 @@ func (a *app) rotateSecretCommand() *cobra.Command {
 	c.Flags().StringVar(&overlap, "overlap", "", "how long the old secret keeps working: a `duration` from 0 to 30d (required)")
 	complete(c, "overlap", choices("0", "1h", "7d", "30d"))
 	return c
+}
+
+func (a *app) dropRequestsCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "drop-requests ID", Short: "Drop a consumer's requests that nobody has approved, and keep its grants", Args: oneConsumerID,
+		Long: "Drop a consumer's request tokens that nobody has approved, as after a flood. No grant and no approval ends.\n" +
+			"People who are in the middle of a login must start it again.",
+		RunE: a.action(func(ctx context.Context, args []string) error {
+			session, err := a.session(ctx)
+			if err != nil {
+				return err
+			}
+			if _, err := session.Consumer(ctx, args[0]); err != nil {
+				return err
+			}
+			dropped, err := session.DropRequests(ctx, args[0])
+			if err != nil {
+				return needsNewProxy(err)
+			}
+			return a.Print("Dropped the unapproved requests of consumer %s: %d. No grant has ended.", args[0], dropped.N)
+		}),
+	}
+}
+
+// needsNewProxy explains a 404 on a route that 0.3.0 added.
+func needsNewProxy(err error) error {
+	if api.HasStatus(err, http.StatusNotFound) {
+		return fmt.Errorf("this needs a proxy of 0.3.0 or later: %w", err)
+	}
+	return err
 }

@@ -4,5 +4,6 @@
 // It speaks only HTTP, and imports none of the server's packages. This package
 // has the commands. Those under internal have one job each: api calls the
 // cloud, clouds reads and writes clouds.yaml, yamledit edits YAML text,
-// approval talks to the browser, and terminal talks to the person.
+// approval talks to the browser, terminal talks to the person, and
+// shell spells variables.
 package main

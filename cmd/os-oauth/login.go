@@ -1,13 +1,9 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
-	"regexp"
-	"slices"
 	"strings"
 	"time"
 
@@ -18,177 +14,131 @@ import (
 )
 
 type loginFlags struct {
-	consumerKey, consumerSecret string
-	// project is nil unless the flag is given.
-	project          *string
-	roles            []string
-	noBrowser, force bool
-	timeout          time.Duration
+	consumerKey, consumerSecret     string
+	project, label, ttl             string
+	roles                           []string
+	signed, print, noBrowser, force bool
+	printAs                         variablesFormat
+	timeout                         time.Duration
+	// given reports whether the command line has that flag.
+	given func(flag string) bool
 }
 
 // login is one run of the command.
 type login struct {
 	*app
 	loginFlags
+	// address is the URL that the command line gives as its argument, if any.
+	address string
+	// entry is nil with --print.
 	entry  *clouds.Entry
 	client *api.Client
-	// wanted is what will be saved. It gets its access token last.
+	kind   loginKind
+	// wanted is what will be saved. It gets its grant last.
 	wanted clouds.Login
 }
+
+// loginKind is how the saved login will prove itself.
+type loginKind int
+
+const (
+	whateverIsOffered loginKind = iota
+	signedOnly
+	credentialOnly
+)
 
 func (a *app) loginCommand() *cobra.Command {
 	l := &login{app: a}
 	c := &cobra.Command{
-		Use: "login --os-cloud NAME", Short: "Approve a grant in your browser, and save it in clouds.yaml", Args: cobra.NoArgs,
+		Use: "login [URL] [--os-cloud NAME]", Short: "Approve a grant in your browser, and save it in clouds.yaml", Args: cobra.MaximumNArgs(1),
 		Long: "Approve a grant in your browser, and save it in clouds.yaml and secure.yaml.\n" +
-			"Your cloud's operator publishes the address, key and secret for the first login.\n" +
-			"A later login needs only --os-cloud, and revokes the grant that it replaces.",
-		Example: "  os-oauth login --os-cloud work --os-auth-url https://cloud.example:5000 --consumer-key KEY --consumer-secret SECRET\n" +
-			"  openstack --os-cloud work server list",
+			"The first login needs the cloud's address. A later one needs only --os-cloud:\n" +
+			"it asks for what was granted before, and revokes the grant that it replaces.",
+		Example: "  os-oauth login https://cloud.example:5000 --os-cloud work\n" +
+			"  openstack --os-cloud work server list\n" +
+			"  os-oauth login --os-cloud work --print -f dotenv --label ci    a further grant, for a CI job",
 		RunE: a.action(l.run),
 	}
 	flags := c.Flags()
-	flags.StringVar(&l.consumerKey, "consumer-key", "", "`key` of the consumer that your operator has published (env: OS_CONSUMER_KEY)")
+	l.given = flags.Changed
+	flags.StringVar(&l.consumerKey, "consumer-key", "", "`key` of a consumer to use in place of the published one (env: OS_CONSUMER_KEY)")
 	flags.StringVar(&l.consumerSecret, "consumer-secret", "", "that consumer's `secret` (env: OS_CONSUMER_SECRET)")
-	flags.Func("project", "ask only for the project with this `id` or name; \"\" forgets an earlier one", func(value string) error {
-		l.project = new(strings.TrimSpace(value))
-		return nil
-	})
-	flags.StringArrayVar(&l.roles, "role", nil, "ask only for the role with this `name`; repeat for more; \"\" forgets earlier ones")
+	flags.StringVar(&l.project, "project", "", "ask only for the project with this `id` or name; \"\" lets you choose again")
+	flags.StringArrayVar(&l.roles, "role", nil, "ask only for the role with this `name`; repeat for more; \"\" lets you choose again")
+	flags.StringVar(&l.ttl, "ttl", "", "ask for a grant that ends after this `duration`, such as 8h or 7d; \"\" asks for the longest again")
+	flags.StringVar(&l.label, "label", "", "`text` that tells this grant from your others (default: user@host)")
+	flags.BoolVar(&l.signed, "signed", false, "save a v3oauth1 entry, whose logins cannot be replayed, and which only Python tools can use")
+	flags.BoolVar(&l.print, "print", false, "print a grant of its own for a CI job or another machine; save and revoke nothing")
+	l.printAs.addTo(c, "how --print spells the grant")
 	flags.BoolVar(&l.noBrowser, "no-browser", false, "print the address, and read the code from standard input")
-	flags.BoolVar(&l.force, "force", false, "replace an entry of this name that os-oauth did not write, or that is another user's")
+	flags.BoolVar(&l.force, "force", false, "replace an entry of this name that os-oauth did not write, or that is another user's or cloud's")
 	flags.DurationVar(&l.timeout, "timeout", 10*time.Minute, "how long to wait for your answer")
 	return c
 }
 
-func (l *login) run(ctx context.Context, _ []string) error {
-	if err := l.prepare(); err != nil {
+func (l *login) run(ctx context.Context, args []string) error {
+	if err := l.prepare(ctx, args); err != nil {
 		return err
 	}
 	access, err := l.approve(ctx)
 	if err != nil {
 		return fmt.Errorf("%w; no file was changed", err)
 	}
-	l.wanted.Access = access.Credentials
-	token, replaced, err := l.checkAndSave(ctx)
+	l.wanted.Access, l.wanted.ExpiresAt, l.wanted.CreatedAt = access.Credentials, access.ExpiresAt, time.Now()
+	if l.wanted.Credential = access.ApplicationCredential; l.kind == signedOnly {
+		l.wanted.Credential = clouds.Credentials{}
+	}
+	var replaced clouds.Login
+	switch err = l.check(ctx); {
+	case err != nil:
+		err = fmt.Errorf("%w; no file was changed", err)
+	case l.print:
+		err = l.printGrant()
+	default:
+		replaced, err = l.entry.Save(l.wanted, l.force)
+	}
 	// From here on, Ctrl-C must not leave a grant that nobody holds.
 	ctx = context.WithoutCancel(ctx)
 	if err != nil {
 		l.discard(ctx, l.wanted, "The new grant")
 		return err
 	}
-	if replaced.Access.Key != "" {
+	if replaced.GrantID() != "" {
 		l.discard(ctx, l.withCurrentSettings(replaced), "The earlier grant")
 	}
-	return l.report(token, access.ExpiresAt)
+	return l.report()
 }
 
-// prepare finds all that could go wrong before the person is sent to the browser.
-func (l *login) prepare() (err error) {
-	if l.timeout <= 0 {
-		return usageError("--timeout must be above zero")
+// check makes sure that the grant works and is what was asked for, and notes what it is.
+func (l *login) check(ctx context.Context) error {
+	// The proxy refuses a signature whose time is further off than this, unless its operator allows more.
+	const clockSkew = 10 * time.Minute
+	w := &l.wanted
+	if l.kind == credentialOnly && !w.Unsigned() {
+		return errors.New("the cloud does not offer this grant as an application credential, which the entry is made for: ask its operator, or add --signed")
 	}
-	if l.entry, err = l.app.entry(); err != nil {
-		return err
+	if w.TTL > 0 && (w.ExpiresAt.IsZero() || (time.Until(w.ExpiresAt)-clockSkew).Seconds() > float64(w.TTL)) {
+		return fmt.Errorf("the cloud made the grant longer than %s, as a proxy before 0.3.0 does; to take it as it is, give --ttl \"\"", spellSeconds(w.TTL))
 	}
-	environment := l.search.Environment()
-	l.wanted = l.entry.Defaults()
-	l.wanted.AuthURL = cmp.Or(l.wanted.AuthURL, environment.AuthURL)
-	if l.wanted.Cert == "" {
-		l.wanted.Cert, l.wanted.Key = environment.Cert, environment.Key
-	}
-	l.wanted.Endpoint = l.withFlags(l.wanted.Endpoint)
-	for _, path := range []*string{&l.wanted.CACert, &l.wanted.Cert, &l.wanted.Key} {
-		if absolute, err := filepath.Abs(*path); *path != "" && err == nil {
-			*path = absolute
-		}
-	}
-	if l.client, err = newClient(l.wanted.Endpoint); err != nil {
-		return err
-	}
-	l.wanted.AuthURL = l.client.AuthURL()
-	l.chooseRequest()
-	consumerErr := l.chooseConsumer(environment.Consumer)
-	if err := cmp.Or(l.entry.CheckSave(l.wanted, l.force), consumerErr); err != nil {
-		return err
-	}
-	l.warn()
-	return nil
-}
-
-// chooseConsumer takes the flags, then the entry, then the environment. A secret goes only with its own key.
-func (l *login) chooseConsumer(environment clouds.Credentials) error {
-	saved := l.wanted.Consumer
-	chosen := clouds.Credentials{
-		Key:    cmp.Or(strings.TrimSpace(l.consumerKey), saved.Key, environment.Key),
-		Secret: clouds.Secret(strings.TrimSpace(l.consumerSecret)),
-	}
-	if chosen.Key == saved.Key {
-		chosen.Secret = cmp.Or(chosen.Secret, saved.Secret)
-	}
-	if environment.Key == "" || environment.Key == chosen.Key {
-		chosen.Secret = cmp.Or(chosen.Secret, environment.Secret)
-	}
-	if l.wanted.Consumer = chosen; chosen.Key == "" || chosen.Secret == "" {
-		return usageError("give --consumer-key and --consumer-secret, which your cloud's operator publishes")
-	}
-	return nil
-}
-
-// chooseRequest keeps what the last login asked for, so that a later one is never wider by accident.
-func (l *login) chooseRequest() {
-	if l.project != nil {
-		l.wanted.Project = *l.project
-	}
-	if l.roles != nil {
-		l.wanted.Roles = slices.DeleteFunc(splitRoles(l.roles), func(role string) bool { return role == "" })
-	}
-}
-
-func (l *login) warn() {
-	for _, warning := range l.entry.Warnings() {
-		l.Warn("%s", warning)
-	}
-	if l.client.InClear() {
-		l.Warn("%s is not https, so your password and the grant's secret will cross the network in clear.", l.wanted.AuthURL)
-	}
-	if l.wanted.Insecure {
-		l.Warn("the cloud's certificate is not verified, now or when this entry is used.")
-	}
-	for _, own := range [][2]string{{"OS_AUTH_TYPE", "v3oauth1"}, {"OS_AUTH_URL", l.wanted.AuthURL}} {
-		if value := l.search.Getenv(own[0]); value != "" && value != own[1] {
-			l.Warn("%s is set, and the openstack command lets it override this login. Unset it before you use --os-cloud %s.", own[0], l.cloudName)
-		}
-	}
-}
-
-var projectIDForm = regexp.MustCompile(`^([0-9a-f]{32}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12})$`)
-
-// projectID is the project to name in the request. The API takes only an id,
-// and nobody is signed in yet who could look up a name.
-func (l *login) projectID() string { return projectIDForm.FindString(l.wanted.Project) }
-
-// checkAndSave saves the grant if it works and is what was asked for.
-func (l *login) checkAndSave(ctx context.Context) (token api.Token, replaced clouds.Login, err error) {
-	token, err = l.client.Mint(ctx, l.wanted.Consumer, l.wanted.Access)
-	asked := l.wanted.Project
+	token, err := l.client.Use(ctx, *w)
 	switch {
 	case ctx.Err() != nil:
-		return token, replaced, fmt.Errorf("%w; no file was changed", context.Cause(ctx))
+		return context.Cause(ctx)
+	case api.ReasonOf(err) == api.TrustSuspended:
+		return fmt.Errorf("the new grant does not work yet. After a pause, Keystone may need 10 minutes from your sign-in at %s. "+
+			"Then a paused grant works again, and so does a new login: %w", l.client.ApplicationsPage(), err)
 	case err != nil:
-		return token, replaced, fmt.Errorf("the new grant does not work, so no file was changed: %w", err)
-	case l.wanted.UserID != "" && l.wanted.UserID != token.User.ID && !l.force:
+		return fmt.Errorf("the new grant does not work: %w", err)
+	case w.UserID != "" && w.UserID != token.User.ID && !l.force:
 		// Anyone who sees the page's address, as in the list of processes, can approve in their own name.
-		return token, replaced, fmt.Errorf("the grant was approved by %s, who did not approve the earlier one; no file was changed. If that is you, add --force", token.User.Name)
-	case asked == "":
-	case asked == token.Project.ID, strings.EqualFold(asked, token.Project.Name):
-		l.wanted.Project = token.Project.ID
-	default:
-		return token, replaced, fmt.Errorf("the grant was for the project %q, not %q; no file was changed", token.Project.Name, asked)
+		return fmt.Errorf("the grant was approved by %s, who did not approve the earlier one; if that is you, add --force", token.User.Name)
+	case w.Project != "" && w.Project != token.Project.ID && !strings.EqualFold(w.Project, token.Project.Name):
+		return fmt.Errorf("the grant was for the project %q, not %q", token.Project.Name, w.Project)
 	}
-	l.wanted.UserID = token.User.ID
-	replaced, err = l.entry.Save(l.wanted, l.force)
-	return token, replaced, err
+	// The next login asks for what was granted, so that it is never wider by accident.
+	w.Project, w.Roles, w.UserID = token.Project.ID, token.RoleNames(), token.User.ID
+	w.UserName, w.ProjectName, w.PausesAt = token.User.Name, token.Project.Name, pauseBefore(w.ExpiresAt, l.client.MembershipEnd(ctx, token))
+	return nil
 }
 
 // withCurrentSettings gives an earlier login the secret and certificates that have just worked, if they are for the same cloud.
@@ -204,30 +154,12 @@ func (l *login) withCurrentSettings(earlier clouds.Login) clouds.Login {
 
 // discard revokes a grant that is not in the files, and says how that went.
 func (l *login) discard(ctx context.Context, grant clouds.Login, which string) {
-	switch page, err := giveUp(ctx, grant); {
+	switch page, err := l.giveUp(ctx, grant); {
 	case err == nil:
 		l.Say("%s is revoked.", which)
 	case errors.Is(err, api.ErrNotAccepted):
 		l.Say("%s no longer worked.", which)
 	default:
-		l.Warn("%s, %s, could not be revoked: %s. Revoke it at %s", which, grant.Access.Key, err, page)
+		l.Warn("%s, %s, could not be revoked: %s. Revoke it at %s", which, api.ShortID(grant.GrantID()), err, page)
 	}
-}
-
-func (l *login) report(token api.Token, expiresAt time.Time) error {
-	roles := make([]string, len(token.Roles))
-	for i, role := range token.Roles {
-		roles[i] = role.Name
-	}
-	slices.Sort(roles)
-	until := "you log out"
-	if !expiresAt.IsZero() {
-		until = expiresAt.Local().Format("2006-01-02 15:04 MST")
-	}
-	public, secure := l.entry.Paths()
-	return cmp.Or(
-		l.Print("Logged in as %s, with the roles %s on the project %s (%s), until %s.",
-			token.User.Name, strings.Join(roles, ", "), token.Project.Name, token.Project.ID, until),
-		l.Print("Saved as %q in %s, with its secrets in %s.", l.cloudName, public, secure),
-	)
 }

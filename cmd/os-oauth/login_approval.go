@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"runtime"
 	"strings"
 	"time"
 
@@ -22,14 +23,17 @@ var (
 
 // approve puts the request to the person, and returns the access token.
 func (l *login) approve(ctx context.Context) (api.Access, error) {
-	if l.noBrowser {
+	if l.noBrowser || l.Interactive && approval.BrowserIsElsewhere(runtime.GOOS, l.search.Getenv) {
 		return l.ask(ctx, api.OutOfBand, l.takeCode)
 	}
 	callback, err := approval.Listen(ctx)
 	if err != nil {
 		return api.Access{}, err
 	}
-	defer callback.Close()
+	l.lastly = func() {
+		callback.Linger(ctx, l.linger)
+		callback.Close()
+	}
 	return l.ask(ctx, callback.URL(), func(ctx context.Context, request clouds.Credentials) (api.Access, error) {
 		return l.takeCallback(ctx, request, callback)
 	})
@@ -39,10 +43,17 @@ func (l *login) approve(ctx context.Context) (api.Access, error) {
 type answerTaker func(ctx context.Context, request clouds.Credentials) (api.Access, error)
 
 func (l *login) ask(ctx context.Context, callback string, take answerTaker) (api.Access, error) {
-	request, err := l.client.RequestToken(ctx, l.wanted.Consumer, api.Request{Callback: callback, ProjectID: l.projectID(), Roles: l.wanted.Roles})
+	request, err := l.client.RequestToken(ctx, l.wanted.Consumer, api.Request{
+		Callback: callback, ProjectID: l.projectID(), Roles: l.wanted.Roles, Label: l.wanted.Label, TTL: l.wanted.TTL,
+	})
 	switch {
 	case ctx.Err() != nil:
 		return api.Access{}, context.Cause(ctx)
+	case api.ReasonOf(err) == api.ConsumerDisabled:
+		return api.Access{}, errors.New("the cloud's operator has disabled the application that logins use, so ask them to enable it")
+	case api.HasStatus(err, http.StatusBadRequest) && len(l.wanted.Roles) > 0:
+		return api.Access{}, fmt.Errorf("the cloud refuses a request for the roles %s; if they are the cause, name others with --role, or choose on the page with --role \"\": %w",
+			strings.Join(l.wanted.Roles, ", "), err)
 	case api.RefusesCredentials(err):
 		return api.Access{}, fmt.Errorf("the cloud refuses the consumer, so compare the address, key and secret with those that your operator publishes: %w", err)
 	case err != nil:
@@ -58,11 +69,12 @@ func (l *login) ask(ctx context.Context, callback string, take answerTaker) (api
 	if l.wanted.Project != l.projectID() {
 		l.Say("If the page asks for a project, choose %q.", l.wanted.Project)
 	}
+	l.explainRenewal()
 	return take(ctx, request)
 }
 
-// watchForDenial ends the wait once the page is gone. After Deny, the browser
-// comes to the callback only if the person follows a link, and with a code never.
+// watchForDenial ends the wait once the page is gone. With a code, or
+// with a proxy before 0.3.0, no browser comes to the callback after Deny.
 func (l *login) watchForDenial(ctx context.Context, requestKey string, end context.CancelCauseFunc) {
 	const longestPause = 5 * time.Second
 	for pause := time.Second; ; pause = min(pause+time.Second/2, longestPause) {
@@ -96,18 +108,27 @@ func (l *login) takeCode(ctx context.Context, request clouds.Credentials) (api.A
 	const attempts = 3 // the proxy allows five
 	l.showAddress("Open this address in a browser, approve the request, and enter the code that you get:", l.client.ConsentPage(request.Key))
 	for attempt := 1; ; attempt++ {
-		code, err := l.Ask(ctx, "Code: ")
-		if errors.Is(err, io.EOF) || err == nil && code == "" {
-			return api.Access{}, errNoCode
-		} else if err != nil {
+		code, err := l.askForCode(ctx)
+		if err != nil {
 			return api.Access{}, err
 		}
-		access, err := l.exchange(ctx, request, strings.Join(strings.Fields(code), ""))
+		access, err := l.exchange(ctx, request, code)
 		if !api.HasStatus(err, http.StatusUnauthorized) || !l.Interactive || attempt == attempts {
 			return access, err
 		}
 		l.Say("Try again: %s", errors.Unwrap(err))
 	}
+}
+
+// askForCode asks again after an empty line. Codes have only capitals and digits.
+func (l *login) askForCode(ctx context.Context) (code string, err error) {
+	for code == "" && err == nil {
+		code, err = l.Ask(ctx, "Code: ")
+	}
+	if errors.Is(err, io.EOF) {
+		return "", errNoCode
+	}
+	return strings.ToUpper(strings.Join(strings.Fields(code), "")), err
 }
 
 func (l *login) showAddress(instruction, address string) {

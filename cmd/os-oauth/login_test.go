@@ -24,15 +24,16 @@ func TestALaterLoginAsksTheSameAndRevokesTheEarlierGrant(t *testing.T) {
 	r := newRig(t)
 	r.run(firstLogin+" --project lab --role member,reader", 0, `choose "lab"`,
 		"Logged in as alice, with the roles member, reader on the project Lab ("+projectID+"), until 2031-06-1")
-	r.called("request_token?requested_roles=member%2Creader oauth_callback=http://127.0.0.1:", true)
+	r.called("&requested_roles=member%2Creader oauth_callback=http://127.0.0.1:", true)
 	r.called("DELETE", false)
 
 	r.run("login --os-cloud work", 0, "The earlier grant is revoked.")
-	r.called("request_token?requested_project_id="+projectID+"&requested_roles=member%2Creader ", true)
+	r.called("&requested_project_id="+projectID+"&requested_roles=member%2Creader ", true)
 	r.called(giveUpCall+"grant1", true)
 
 	r.run("login --os-cloud work --project '' --role ''", 0)
-	r.called("request_token? ", true)
+	r.called("requested_project_id", false)
+	r.called("requested_roles", false)
 	r.run("token --os-cloud work", 0, "the-token")
 	r.called("oauth_token=grant3", true)
 	r.run("grant list --os-cloud work", exitFailure, "/v3/OS-OAUTH1/applications")
@@ -109,17 +110,12 @@ func TestAGrantThatCannotBeSavedIsRevoked(t *testing.T) {
 func TestACodeMayBeTypedAgain(t *testing.T) {
 	r := newRig(t)
 	r.answer("POST /OS-OAUTH1/access_token", `401 {"error": {"message": "The verifier is wrong."}}`)
-	r.interactive, r.in = true, strings.NewReader("one\n AB CD\r\nthree\nfour\n")
+	r.interactive, r.in = true, strings.NewReader("\n \r\none\n aB cD\r\n\nthree\nfour\n")
 	r.run(firstLogin+" --no-browser", exitFailure, "/v3/OS-OAUTH1/authorize?oauth_token=request", "Try again: The verifier is wrong.")
 	r.called("oauth_callback=oob", true)
 	r.called("oauth_verifier=ABCD", true)
-	r.called("oauth_verifier=four", false)
-}
-
-func TestLoginWarnsOfVariablesThatWouldOverrideIt(t *testing.T) {
-	r := newRig(t)
-	r.env = map[string]string{"OS_AUTH_TYPE": "password", "OS_AUTH_URL": "https://other.example"}
-	r.run(firstLogin, 0, "Warning: OS_AUTH_TYPE is set", "Warning: OS_AUTH_URL is set")
+	r.called("oauth_verifier=THREE", true)
+	r.called("oauth_verifier=FOUR", false)
 }
 
 func TestLogoutKeepsTheEntryWhileTheGrantMayLive(t *testing.T) {

@@ -22,7 +22,10 @@ func (a *app) logoutCommand() *cobra.Command {
 }
 
 func (a *app) logout(ctx context.Context, force bool) error {
-	entry, err := a.entry()
+	if a.cloudName == "" {
+		return usageError("name the entry in clouds.yaml with --os-cloud, as in --os-cloud work")
+	}
+	entry, err := a.search.Open(a.cloudName)
 	if err != nil {
 		return err
 	}
@@ -32,7 +35,7 @@ func (a *app) logout(ctx context.Context, force bool) error {
 	login := entry.Login
 	login.Endpoint = a.withFlags(login.Endpoint)
 	outcome := "The grant is revoked"
-	switch page, err := giveUp(ctx, login); {
+	switch page, err := a.giveUp(ctx, login); {
 	case entry.LacksSecrets() && !force:
 		_, secure := entry.Paths()
 		return fmt.Errorf("the grant's secrets are not in %s, so it cannot be revoked; run this where you logged in, or remove the entry anyway with --force", secure)
@@ -41,6 +44,9 @@ func (a *app) logout(ctx context.Context, force bool) error {
 		a.Warn("its secrets were not found. Revoke the grant at %s", page)
 	case login.Access.Key == "":
 		outcome = "There was no grant"
+	case errors.Is(err, api.ErrNotAccepted) && hasEnded(err):
+		outcome = "The grant no longer worked"
+		a.Say("%s", messageOf(err))
 	case errors.Is(err, api.ErrNotAccepted):
 		outcome = "The grant no longer worked"
 		a.Say("It had expired or was revoked, unless its consumer is disabled or has a new secret. To be sure, look at %s", page)
@@ -58,10 +64,34 @@ func (a *app) logout(ctx context.Context, force bool) error {
 }
 
 // giveUp revokes a login's grant. It also returns where the person can do so if that fails.
-func giveUp(ctx context.Context, login clouds.Login) (page string, err error) {
-	client, err := newClient(login.Endpoint)
+// The error is ErrNotAccepted only if nothing shows that the grant lives on.
+func (a *app) giveUp(ctx context.Context, login clouds.Login) (page string, err error) {
+	client, err := a.newClient(login.Endpoint)
 	if err != nil {
 		return "your cloud's page of applications", err
 	}
-	return client.ApplicationsPage(), client.GiveUp(ctx, login.Consumer, login.Access)
+	page, err = client.ApplicationsPage(), client.GiveUp(ctx, login.Consumer, login.Access)
+	if errors.Is(err, api.ErrNotAccepted) && api.ReasonOf(err) == "" {
+		// The consumer's secret may have been rotated since the login.
+		if now, nowErr := client.Published(ctx); nowErr == nil && now.Key == login.Consumer.Key && now != login.Consumer {
+			err = client.GiveUp(ctx, now, login.Access)
+		}
+	}
+	if !errors.Is(err, api.ErrNotAccepted) || hasEnded(err) {
+		return page, err
+	}
+	if api.ReasonOf(err) != "" {
+		return page, fmt.Errorf("the cloud refuses to end it, so ask its operator: %s", messageOf(err))
+	}
+	if !login.Unsigned() {
+		return page, err
+	}
+	// An application credential needs no consumer's secret, so it may work although nothing can be signed.
+	switch _, useErr := client.Use(ctx, login); {
+	case useErr == nil, api.ReasonOf(useErr) != "" && !hasEnded(useErr):
+		return page, errors.New("it has not ended, but its application has a new secret, so revoke it at " + page)
+	case !api.RefusesCredentials(useErr):
+		return page, useErr
+	}
+	return page, err
 }

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/clouds"
 	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/terminal"
@@ -33,18 +34,28 @@ type rig struct {
 	browse func(callback string)
 
 	mutex sync.Mutex
-	// answers replaces the cloud's answer to "METHOD /path" with "STATUS body".
+	// answers has the cloud's answer, as "STATUS body", to "METHOD /path" or to any text that a call starts with.
+	// The longest key counts. The status may have a header attached, as in "401;Name:value".
 	answers  map[string]string
 	calls    []string
 	callback string
 	grants   int
+	// credentials makes each new grant an application credential too.
+	credentials bool
+	end         time.Time
+
+	// became is the program that exec has run, and linger is the app's.
+	became struct{ args, environ []string }
+	linger time.Duration
+	// printed is all that the last run wrote.
+	printed string
 }
 
 var oauthParam = regexp.MustCompile(`(oauth_token|oauth_callback|oauth_verifier)="([^"]*)"`)
 
 func newRig(t *testing.T) *rig {
 	t.Helper()
-	r := &rig{t: t, ctx: t.Context(), dir: t.TempDir(), in: strings.NewReader("")}
+	r := &rig{t: t, ctx: t.Context(), dir: t.TempDir(), in: strings.NewReader(""), end: time.Date(2031, 6, 15, 12, 0, 0, 0, time.UTC)}
 	r.answers = map[string]string{
 		"POST /auth/tokens": `201 {"token": {"user": {"id": "me", "name": "alice"}, "project": {"id": "` + projectID + `", "name": "Lab"},
 			"roles": [{"name": "reader"}, {"name": "member"}]}}`,
@@ -72,16 +83,29 @@ func (r *rig) serve(w http.ResponseWriter, req *http.Request) {
 		}
 	}
 	r.calls = append(r.calls, call)
-	answer, scripted := r.answers[route]
+	best := route
+	for key := range r.answers {
+		if len(key) > len(best) && strings.HasPrefix(call, key) {
+			best = key
+		}
+	}
+	answer, scripted := r.answers[best]
 	if !scripted && route == "POST /OS-OAUTH1/access_token" {
 		r.grants++
-		answer = fmt.Sprintf("201 oauth_token=grant%d&oauth_token_secret=hidden&oauth_expires_at=2031-06-15T12:00:00.000000Z", r.grants)
+		answer = fmt.Sprintf("201 oauth_token=grant%d&oauth_token_secret=hidden&oauth_expires_at=%s", r.grants, r.end.UTC().Format(time.RFC3339))
+		if r.credentials {
+			answer += fmt.Sprintf("&application_credential_id=oauth1-grant%d&application_credential_secret=osoauth_%[1]d", r.grants)
+		}
+	}
+	head, answer, _ := strings.Cut(answer, " ")
+	if _, header, ok := strings.Cut(head, ";"); ok {
+		name, value, _ := strings.Cut(header, ":")
+		w.Header().Set(name, value)
 	}
 	status := http.StatusNotFound
-	_, _ = fmt.Sscanf(answer, "%d", &status)
+	_, _ = fmt.Sscanf(head, "%d", &status)
 	w.Header().Set("X-Subject-Token", "the-token")
 	w.WriteHeader(status)
-	_, answer, _ = strings.Cut(answer, " ")
 	fmt.Fprint(w, answer)
 }
 
@@ -128,6 +152,14 @@ func (r *rig) run(line string, status int, phrases ...string) string {
 			browse(callback)
 			return nil
 		},
+		become: func(_ string, args, environ []string) error {
+			r.became.args, r.became.environ = args, environ
+			return nil
+		},
+		linger: r.linger,
+	}
+	for name, value := range r.env {
+		a.environ = append(a.environ, name+"="+value)
 	}
 	args := strings.Fields(strings.ReplaceAll(line, "$URL", r.url))
 	for i, arg := range args {
@@ -135,6 +167,7 @@ func (r *rig) run(line string, status int, phrases ...string) string {
 	}
 	got := a.run(r.ctx, args)
 	printed := out.String() + messages.String()
+	r.printed = printed
 	if got != status {
 		r.t.Errorf("%s: exit status %d, want %d:\n%s", line, got, status, printed)
 	}
@@ -144,6 +177,14 @@ func (r *rig) run(line string, status int, phrases ...string) string {
 		}
 	}
 	return out.String()
+}
+
+// silentOn checks that the last run did not print the phrase.
+func (r *rig) silentOn(phrase string) {
+	r.t.Helper()
+	if strings.Contains(r.printed, phrase) {
+		r.t.Errorf("%q is in:\n%s", phrase, r.printed)
+	}
 }
 
 func (r *rig) write(name, content string) {
@@ -165,30 +206,44 @@ func (r *rig) files() (all string) {
 func TestAMistakeInTheCommandLineIsNamedAndCallsNothing(t *testing.T) {
 	r := operator(t)
 	for line, cause := range map[string]string{
-		"logn":                                          "did you mean login",
-		"grant lst":                                     "did you mean list",
-		"grant list -f yaml":                            "table or json",
-		"grant list --user a --consumer b":              "none of the others",
-		"grant list --os-cloud ''":                      "--os-cloud is empty",
-		"grant revoke":                                  "name the grants",
-		"grant revoke --yes --user ''":                  "user id is empty",
-		"grant revoke --yes --user a --user b":          "only once",
-		"grant revoke --consumer c ''":                  "grant id is empty",
-		"grant revoke --user u ..":                      "not a grant id",
-		"grant revoke --all g":                          "either",
-		"consumer show":                                 "one consumer",
-		"consumer show a/b":                             "not a consumer id",
-		"consumer set c":                                "at least one setting",
-		"consumer set c --role ''":                      "--any-role",
-		"consumer set c --callback ''":                  "--any-callback",
-		"consumer set c --enable --disable":             "none of the others",
-		"consumer set c --access-token-ttl ''":          "not a duration",
-		"consumer set c --access-token-ttl 1.5h":        "not a duration",
-		"consumer rotate-secret c":                      "--overlap 0",
-		"consumer rotate-secret c --overlap -1":         "not a duration",
-		"login":                                         "--os-cloud",
-		"login --os-cloud w":                            "--consumer-key",
-		"login --os-cloud w --consumer-key k --timeout": "needs an argument",
+		"logn":                                           "did you mean login",
+		"grant lst":                                      "did you mean list",
+		"grant list -f yaml":                             "table or json",
+		"grant list --user a --consumer b":               "none of the others",
+		"grant list --os-cloud ''":                       "--os-cloud is empty",
+		"grant revoke":                                   "name the grants",
+		"grant revoke --yes --user ''":                   "user id is empty",
+		"grant revoke --yes --user a --user b":           "only once",
+		"grant revoke --consumer c ''":                   "grant id is empty",
+		"grant revoke --user u ..":                       "not a grant id",
+		"grant revoke --all g":                           "either",
+		"consumer show":                                  "one consumer",
+		"consumer show a/b":                              "not a consumer id",
+		"consumer set c":                                 "at least one setting",
+		"consumer set c --role ''":                       "--any-role",
+		"consumer set c --callback ''":                   "--any-callback",
+		"consumer set c --enable --disable":              "none of the others",
+		"consumer set c --access-token-ttl ''":           "not a duration",
+		"consumer set c --access-token-ttl 1.5h":         "not a duration",
+		"consumer rotate-secret c":                       "--overlap 0",
+		"consumer rotate-secret c --overlap -1":          "not a duration",
+		"login work":                                     "after --os-cloud",
+		"login $URL --os-auth-url $URL":                  "once",
+		"login $URL --ttl 0":                             "above zero",
+		"login $URL --ttl soon":                          "not a duration",
+		"login $URL --label a\x1bb":                      "control characters",
+		"login $URL --label " + strings.Repeat("é", 101): "up to 100",
+		"login $URL -f json":                             "for --print",
+		"logout":                                         "--os-cloud",
+		"exec --os-cloud w":                              "the command to run",
+		"env -f csh":                                     "one of sh, fish",
+		"grant show abc":                                 "first 8 digits",
+		"grant list --state gone":                        "the states are",
+		"grant list --user-domain d":                     "is for --user",
+		"grant list --all --project ''":                  "project id is empty",
+		"consumer publish ''":                            "consumer id is empty",
+		"consumer set c --publish --unpublish":           "none of the others",
+		"login --os-cloud w --consumer-key k --timeout":  "needs an argument",
 	} {
 		r.run(line, exitUsage, cause, "--help")
 		r.called("/", false)

@@ -38,9 +38,9 @@ Callbacks         oob
                   https://a/\u009b
 Roles             (any)
 Access token TTL  1d1h
+App credentials   no
+Published         no
 `,
-		"grant list":                            "ID  CONSUMER  PROJECT  CREATED               LAST USED  EXPIRES\ng1  c         p        2031-01-02T03:04:05Z  -          never\n",
-		"grant list --consumer c":               "ID  USER  PROJECT  CREATED               LAST USED  EXPIRES\ng1  u     p        2031-01-02T03:04:05Z  -          never\n",
 		"consumer rotate-secret c --overlap 1d": "ID               c\nSecret           new\nOld secret ends  2031-01-02T03:04:05Z\n",
 		"token":                                 "the-token\n",
 	} {
@@ -58,13 +58,15 @@ func TestSetSendsOnlyTheNamedSettings(t *testing.T) {
 	for flags, want := range map[string]string{
 		"--disable": `{"enabled":false}`,
 		"--enable":  `{"enabled":true}`,
-		"--callback oob --callback https://a/?b,c": `{"callbacks":["oob","https://a/?b,c"]}`,
-		"--role a,b --role c":                      `{"roles":["a","b","c"]}`,
-		"--any-callback --any-role":                `{"callbacks":[],"roles":[]}`,
-		"--access-token-ttl 1d1h30m":               `{"access_token_ttl":91800}`,
-		"--access-token-ttl 60":                    `{"access_token_ttl":60}`,
-		"--access-token-ttl never":                 `{"access_token_ttl":0}`,
-		"--access-token-ttl default":               `{"access_token_ttl":null}`,
+		"--application-credentials --publish --yes": `{"application_credentials":true,"published":true}`,
+		"--no-application-credentials --unpublish":  `{"application_credentials":false,"published":false}`,
+		"--callback oob --callback https://a/?b,c":  `{"callbacks":["oob","https://a/?b,c"]}`,
+		"--role a,b --role c":                       `{"roles":["a","b","c"]}`,
+		"--any-callback --any-role":                 `{"callbacks":[],"roles":[]}`,
+		"--access-token-ttl 1d1h30m":                `{"access_token_ttl":91800}`,
+		"--access-token-ttl 60":                     `{"access_token_ttl":60}`,
+		"--access-token-ttl never":                  `{"access_token_ttl":0}`,
+		"--access-token-ttl default":                `{"access_token_ttl":null}`,
 	} {
 		r.run("consumer set c "+flags, 0)
 		r.called(`PATCH /OS-OAUTH1/consumers/c/settings? {"settings":`+want+"}", true)
@@ -97,7 +99,7 @@ func TestRevokingAllNeedsAYes(t *testing.T) {
 
 func TestAUsersNameIsNotTakenForAUserWithoutGrants(t *testing.T) {
 	r := operator(t)
-	r.run("grant revoke --user alice --yes", exitFailure, `no user has the id "alice"`)
+	r.run("grant revoke --user alice --yes", exitFailure, `no user has the id or name "alice"`)
 	r.called("/revoke", false)
 }
 

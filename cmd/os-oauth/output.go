@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,32 @@ func (a *app) show(value any, table [][]string) error {
 		return a.JSON(value)
 	}
 	return a.Table(table)
+}
+
+// localTime spells a time for a person.
+func localTime(t time.Time) string { return t.Local().Format("2006-01-02 15:04 MST") }
+
+// orNil is for JSON, in which a time that is not known is null.
+func orNil(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return &t
+}
+
+// quoted shows where a stranger's text starts and ends.
+func quoted(label string) string {
+	if label == "" {
+		return "-"
+	}
+	return strconv.QuoteToGraphic(label)
+}
+
+func yesOrNo(yes bool) string {
+	if yes {
+		return "yes"
+	}
+	return "no"
 }
 
 // moment spells a time for a table, in UTC as the logs do.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,6 +19,13 @@ type app struct {
 	*terminal.Terminal
 	search      clouds.Search
 	openBrowser func(address string) error
+	environ     []string
+	// become runs a program in place of this one.
+	become func(path string, args, environ []string) error
+	// linger is how long a login still answers the browser after it has the person's answer.
+	linger time.Duration
+	// lastly, if set, runs after the command's result or error is printed.
+	lastly func()
 
 	// These come from flags.
 	cloudName string
@@ -30,7 +38,7 @@ type app struct {
 
 func (a *app) rootCommand() *cobra.Command {
 	root := group("os-oauth", "Give your tools a narrow login to an OpenStack cloud, and manage OAuth grants",
-		a.loginCommand(), a.tokenCommand(), a.logoutCommand(), a.grantCommand(), a.consumerCommand())
+		a.loginCommand(), a.statusCommand(), a.execCommand(), a.envCommand(), a.tokenCommand(), a.logoutCommand(), a.grantCommand(), a.consumerCommand())
 	root.Version, root.SilenceErrors, root.SilenceUsage = version, true, true
 	root.SetOut(a.Out)
 	root.SetErr(a.Err)
@@ -103,7 +111,11 @@ func (a *app) withFlags(e clouds.Endpoint) clouds.Endpoint {
 	return e
 }
 
-func newClient(e clouds.Endpoint) (*api.Client, error) { return api.New(e, "os-oauth/"+version) }
+// newClient falls back on the CA variables that the openstack command gets from Python's requests.
+func (a *app) newClient(e clouds.Endpoint) (*api.Client, error) {
+	e.CACert = cmp.Or(e.CACert, a.search.Getenv("REQUESTS_CA_BUNDLE"), a.search.Getenv("CURL_CA_BUNDLE"))
+	return api.New(e, "os-oauth/"+version)
+}
 
 // connect finds the credentials, and asks for a password that they lack.
 func (a *app) connect(ctx context.Context) (*api.Client, clouds.Cloud, error) {
@@ -111,7 +123,7 @@ func (a *app) connect(ctx context.Context) (*api.Client, clouds.Cloud, error) {
 	if err != nil {
 		return nil, cloud, err
 	}
-	client, err := newClient(a.withFlags(cloud.Endpoint))
+	client, err := a.newClient(a.withFlags(cloud.Endpoint))
 	if err == nil && cloud.NeedsPassword() && a.Interactive {
 		var password string
 		password, err = a.AskPassword(ctx, "Password of "+cmp.Or(cloud.User.Name, cloud.User.ID)+": ")
@@ -130,12 +142,4 @@ func (a *app) session(ctx context.Context) (*api.Session, error) {
 		return nil, fmt.Errorf("cannot log in at %s: %w", client.AuthURL(), err)
 	}
 	return session, nil
-}
-
-// entry opens the entry that login and logout work on.
-func (a *app) entry() (*clouds.Entry, error) {
-	if a.cloudName == "" {
-		return nil, usageError("name the entry in clouds.yaml with --os-cloud, as in --os-cloud work")
-	}
-	return a.search.Open(a.cloudName)
 }

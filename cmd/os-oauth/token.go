@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -9,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/api"
-	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/clouds"
 )
 
 // shownToken has the field names of "openstack token issue".
@@ -22,7 +20,7 @@ type shownToken struct {
 
 func (a *app) tokenCommand() *cobra.Command {
 	return a.addFormat(&cobra.Command{
-		Use: "token", Short: "Print a Keystone token, for Terraform, curl and the like", Args: cobra.NoArgs,
+		Use: "token", Short: "Print a Keystone token, for curl and the like", Args: cobra.NoArgs,
 		Example: `  curl -H "X-Auth-Token: $(os-oauth token --os-cloud work)" https://cloud.example:8774/v2.1/servers`,
 		RunE:    a.action(a.token),
 	})
@@ -33,13 +31,19 @@ func (a *app) token(ctx context.Context, _ []string) error {
 	if err != nil {
 		return err
 	}
-	token, err := client.Token(ctx, cloud)
-	if method, _ := cloud.Method(); method == clouds.OAuth && api.RefusesCredentials(err) {
-		return fmt.Errorf("%w; for a new grant, run: os-oauth login --os-cloud %s", err, cmp.Or(a.cloudName, "NAME"))
+	saved := savedLogin{Login: cloud.Login(), name: a.cloudName}
+	// The entry knows when its grant ends.
+	if known, err := a.savedLogin(); err == nil && known.GrantID() == saved.GrantID() {
+		saved = known
 	}
-	if err != nil {
+	token, err := client.Token(ctx, cloud)
+	switch {
+	case err != nil && saved.GrantID() != "" && api.RefusesCredentials(err):
+		return fmt.Errorf("%w. %s", err, saved.diagnose(err, client.ApplicationsPage()).next)
+	case err != nil:
 		return err
 	}
+	a.warnOfUse(saved, client)
 	shown := shownToken{ID: string(token.ID), Expires: token.ExpiresAt, UserID: token.User.ID, ProjectID: token.Project.ID}
 	return a.show(shown, [][]string{{shown.ID}})
 }

@@ -136,7 +136,7 @@ func TestGrantsAreListedInPagesAndRevoked(t *testing.T) {
 	admin.run("os-oauth grant revoke --user $USER_ID "+ids[1], 0)
 	admin.run("os-oauth grant revoke --consumer $CONSUMER "+ids[0]+" "+ids[2], 1, "has no grant "+ids[0], "Revoked "+ids[2])
 	admin.run("echo y | os-oauth grant revoke --consumer $CONSUMER", 1, "--yes")
-	admin.run("os-oauth grant revoke --yes --user "+user.Name, 1, "no user has the id")
+	admin.run("os-oauth grant revoke --yes --user not-"+user.Name, 1, "no user has the id")
 	for _, d := range made[:3] {
 		e.Refused(d.Mint(), http.StatusUnauthorized)
 	}

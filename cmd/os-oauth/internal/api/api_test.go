@@ -131,7 +131,7 @@ func TestPagesAreFollowedOnTheSameHost(t *testing.T) {
 			fmt.Fprintf(w, `{"access_tokens": %s}`, page[r.URL.Query().Get("marker")])
 		})
 		session := &Session{client: client, service: client.service("token")}
-		grants, err := session.Grants(t.Context(), Holder{ConsumerID: "c"})
+		grants, err := session.Grants(t.Context(), Filter{Holder: Holder{ConsumerID: "c"}})
 		if failure != "" {
 			failsWith(t, err, failure)
 		} else if err != nil || len(grants) != 2 || grants[1].ID != "c" {

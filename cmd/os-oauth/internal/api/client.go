@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/gophercloud/gophercloud/v2"
@@ -30,16 +31,20 @@ func New(endpoint clouds.Endpoint, userAgent string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	config, err := tlsConfig(endpoint)
-	if err != nil {
-		return nil, err
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, MaxIdleConnsPerHost: LookupsAtOnce}
+	if v3.Scheme == "https" {
+		if transport.TLSClientConfig, err = tlsConfig(endpoint); err != nil {
+			return nil, err
+		}
 	}
-	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: config, ForceAttemptHTTP2: true}
 	return &Client{v3: v3, userAgent: userAgent, transport: transport}, nil
 }
 
 // AuthURL returns the endpoint in the form that every tool takes, ending in /v3.
 func (c *Client) AuthURL() string { return c.v3.String() }
+
+// Host returns the name of the endpoint's host.
+func (c *Client) Host() string { return c.v3.Hostname() }
 
 // InClear reports whether secrets would cross a network without TLS.
 func (c *Client) InClear() bool {
@@ -73,7 +78,7 @@ func parseAuthURL(given string) (*url.URL, error) {
 func tlsConfig(endpoint clouds.Endpoint) (*tls.Config, error) {
 	config := &tls.Config{InsecureSkipVerify: endpoint.Insecure} //nolint:gosec // the user's own choice, as in the openstack command
 	if endpoint.CACert != "" && !endpoint.Insecure {
-		bundle, err := os.ReadFile(endpoint.CACert)
+		bundle, err := readBundle(endpoint.CACert)
 		if err != nil {
 			return nil, fmt.Errorf("cannot read the CA certificates: %w", err)
 		}
@@ -90,6 +95,19 @@ func tlsConfig(endpoint clouds.Endpoint) (*tls.Config, error) {
 		config.Certificates = []tls.Certificate{certificate}
 	}
 	return config, nil
+}
+
+// readBundle reads a file, or all files of a directory, as Python's requests does.
+func readBundle(path string) (bundle []byte, err error) {
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		return os.ReadFile(path)
+	}
+	for _, entry := range entries {
+		content, _ := os.ReadFile(filepath.Join(path, entry.Name())) // such a directory often has dead links
+		bundle = append(append(bundle, content...), '\n')
+	}
+	return bundle, nil
 }
 
 // url joins path segments under /v3. Ids from a user must have passed CheckID.

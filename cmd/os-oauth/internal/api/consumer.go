@@ -23,6 +23,9 @@ type Settings struct {
 	Callbacks []string `json:"callbacks"`
 	Roles     []string `json:"roles"`
 	Lifetime  Lifetime `json:"access_token_ttl"`
+
+	ApplicationCredentials bool `json:"application_credentials"`
+	Published              bool `json:"published"`
 }
 
 // Lifetime is the seconds that a new access token lasts. Nil is the cloud's default, and 0 never expires.
@@ -34,6 +37,9 @@ type Change struct {
 	Callbacks []string  `json:"callbacks,omitzero"`
 	Roles     []string  `json:"roles,omitzero"`
 	Lifetime  *Lifetime `json:"access_token_ttl,omitzero"`
+
+	ApplicationCredentials *bool `json:"application_credentials,omitzero"`
+	Published              *bool `json:"published,omitzero"`
 }
 
 // Rotation is a consumer's new secret, which is there to be shown.
@@ -74,15 +80,32 @@ func (s *Session) Consumer(ctx context.Context, id string) (Consumer, error) {
 	return Consumer{ID: id, Description: attribute[*string](answer, "description"), Settings: settings.Settings}, err
 }
 
-// ChangeSettings applies the change, and returns the consumer as it is afterwards.
-func (s *Session) ChangeSettings(ctx context.Context, id string, change Change) (Consumer, error) {
-	consumer, err := s.Consumer(ctx, id)
-	if err != nil {
-		return Consumer{}, err
+// CreateConsumer returns the id of a new consumer.
+func (s *Session) CreateConsumer(ctx context.Context, description string) (string, error) {
+	var answer consumerEnvelope
+	options := gophercloud.RequestOpts{JSONBody: map[string]map[string]string{"consumer": {"description": description}}, JSONResponse: &answer}
+	if err := s.call(ctx, http.MethodPost, s.client.url("OS-OAUTH1", "consumers"), options, http.StatusCreated); err != nil {
+		return "", err
 	}
+	id := attribute[string](answer, "id")
+	return id, CheckID("new consumer's", id)
+}
+
+// DeleteConsumer deletes a consumer, which ends its grants.
+func (s *Session) DeleteConsumer(ctx context.Context, id string) error {
+	return s.call(ctx, http.MethodDelete, s.consumerURL(id), gophercloud.RequestOpts{}, http.StatusNoContent)
+}
+
+// DropRequests drops the consumer's request tokens that nobody has approved.
+func (s *Session) DropRequests(ctx context.Context, id string) (Count, error) {
+	return s.end(ctx, http.MethodDelete, s.consumerURL(id, "request_tokens"))
+}
+
+// ChangeSettings applies the change, and returns the consumer as it is afterwards.
+func (s *Session) ChangeSettings(ctx context.Context, consumer Consumer, change Change) (Consumer, error) {
 	var answer settingsEnvelope[Settings]
 	options := gophercloud.RequestOpts{JSONBody: settingsEnvelope[Change]{change}, JSONResponse: &answer}
-	err = s.call(ctx, http.MethodPatch, s.consumerURL(id, "settings"), options, http.StatusOK)
+	err := s.call(ctx, http.MethodPatch, s.consumerURL(consumer.ID, "settings"), options, http.StatusOK)
 	consumer.Settings = answer.Settings
 	return consumer, err
 }

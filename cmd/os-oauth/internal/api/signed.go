@@ -5,8 +5,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 
@@ -21,14 +23,18 @@ const OutOfBand = "oob"
 
 // Request is what a consumer asks a person for. Without a project or roles, the person chooses.
 type Request struct {
-	Callback, ProjectID string
-	Roles               []string
+	Callback, ProjectID, Label string
+	Roles                      []string
+	// TTL is in seconds. 0 asks for as long as the consumer may have.
+	TTL int64
 }
 
 // Access is a new access token. ExpiresAt is zero if it does not expire.
 type Access struct {
 	clouds.Credentials
-	ExpiresAt time.Time
+	// ApplicationCredential is empty unless the consumer offers one.
+	ApplicationCredential clouds.Credentials
+	ExpiresAt             time.Time
 }
 
 // signer returns the OAuth library's settings. gophercloud signs too, but takes no callback.
@@ -40,6 +46,28 @@ func signer(consumer clouds.Credentials, transport *checked) *oauth1.Config {
 	}
 }
 
+// ErrNotPublished says that the cloud hands out no consumer.
+var ErrNotPublished = errors.New("this cloud has published no consumer for logins")
+
+// Published returns the consumer that the cloud hands out to anyone.
+func (c *Client) Published(ctx context.Context) (clouds.Credentials, error) {
+	var answer struct {
+		Login struct {
+			Key    string        `json:"consumer_key"`
+			Secret clouds.Secret `json:"consumer_secret"`
+		} `json:"login"`
+	}
+	err := c.sessionWith("").get(ctx, c.url("OS-OAUTH1", "login"), &answer)
+	switch {
+	// Keystone itself answers 401 on a route that it does not know.
+	case HasStatus(err, http.StatusNotFound), HasStatus(err, http.StatusUnauthorized):
+		err = ErrNotPublished
+	case err == nil && (answer.Login.Key == "" || answer.Login.Secret == ""):
+		err = errors.New("the answer holds no consumer, so check the auth URL")
+	}
+	return clouds.Credentials(answer.Login), err
+}
+
 // RequestToken starts a grant.
 func (c *Client) RequestToken(ctx context.Context, consumer clouds.Credentials, r Request) (token clouds.Credentials, err error) {
 	query := url.Values{}
@@ -48,6 +76,12 @@ func (c *Client) RequestToken(ctx context.Context, consumer clouds.Credentials, 
 	}
 	if len(r.Roles) > 0 {
 		query.Set("requested_roles", strings.Join(r.Roles, ","))
+	}
+	if r.Label != "" {
+		query.Set("requested_label", r.Label)
+	}
+	if r.TTL > 0 {
+		query.Set("requested_ttl", strconv.FormatInt(r.TTL, 10))
 	}
 	config := signer(consumer, &checked{client: c, ctx: ctx})
 	config.CallbackURL = r.Callback
@@ -91,6 +125,7 @@ func (c *Client) Exchange(ctx context.Context, consumer, request clouds.Credenti
 	})
 	if form, parseErr := url.ParseQuery(string(transport.body)); err == nil && parseErr == nil {
 		access.ExpiresAt, _ = time.Parse(time.RFC3339, form.Get("oauth_expires_at")) // absent if it does not expire
+		access.ApplicationCredential = clouds.Credentials{Key: form.Get("application_credential_id"), Secret: clouds.Secret(form.Get("application_credential_secret"))}
 	}
 	return access, err
 }
@@ -105,15 +140,15 @@ func (c *Client) Mint(ctx context.Context, consumer, access clouds.Credentials) 
 	return readToken(gophercloud.Result{Header: header, Body: json.RawMessage(body)})
 }
 
-// ErrNotAccepted says that the cloud does not take a grant's credentials. It
-// does not tell a grant that has ended from a consumer that is disabled or has a new secret.
+// ErrNotAccepted says that the cloud does not take a grant's credentials. Without a Reason,
+// it does not tell a grant that has ended from a consumer that is disabled or has a new secret.
 var ErrNotAccepted = errors.New("the cloud no longer accepts the grant")
 
 // GiveUp revokes an access token with its own credentials.
 func (c *Client) GiveUp(ctx context.Context, consumer, access clouds.Credentials) error {
 	_, _, err := c.signed(ctx, consumer, access, http.MethodDelete, c.url("OS-OAUTH1", "access_token"), "")
 	if RefusesCredentials(err) {
-		return ErrNotAccepted
+		return fmt.Errorf("%w: %w", ErrNotAccepted, err)
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -37,8 +38,8 @@ func (c *Client) Token(ctx context.Context, cloud clouds.Cloud) (Token, error) {
 	if err != nil {
 		return Token{}, err
 	}
-	if method == clouds.OAuth {
-		return c.Mint(ctx, cloud.Consumer, cloud.Access)
+	if login := cloud.Login(); method == clouds.OAuth || login.Unsigned() {
+		return c.Use(ctx, login)
 	}
 	options, err := authOptions(method, cloud)
 	if err != nil {
@@ -48,6 +49,51 @@ func (c *Client) Token(ctx context.Context, cloud clouds.Cloud) (Token, error) {
 		return readToken(tokens.Get(ctx, c.service(cloud.Token), options.TokenID).Result)
 	}
 	return readToken(tokens.Create(ctx, c.service(""), &options).Result)
+}
+
+// Use logs in with a grant, in the way that the person's other tools will.
+func (c *Client) Use(ctx context.Context, login clouds.Login) (token Token, err error) {
+	if !login.Unsigned() {
+		return c.Mint(ctx, login.Consumer, login.Access)
+	}
+	options := gophercloud.AuthOptions{ApplicationCredentialID: login.Credential.Key, ApplicationCredentialSecret: string(login.Credential.Secret)}
+	if err := require(options.ApplicationCredentialSecret, "application_credential_secret"); err != nil {
+		return token, err
+	}
+	err = patiently(ctx, func() error {
+		token, err = readToken(tokens.Create(ctx, c.service(""), &options).Result)
+		return err
+	})
+	return token, err
+}
+
+// MembershipEnd returns when Keystone forgets the first of the groups that single sign-on gave
+// the token's user. It is zero if there is none, or if Keystone does not say.
+func (c *Client) MembershipEnd(ctx context.Context, token Token) (first time.Time) {
+	var answer struct {
+		Groups []struct {
+			End gophercloud.JSONRFC3339MilliNoZ `json:"membership_expires_at"`
+		} `json:"groups"`
+	}
+	if c.sessionWith(token.ID).get(ctx, c.url("users", token.User.ID, "groups"), &answer) != nil {
+		return first
+	}
+	for _, group := range answer.Groups {
+		// A group that has lapsed already is not one that the working token needs.
+		if end := time.Time(group.End); end.After(time.Now()) && (first.IsZero() || end.Before(first)) {
+			first = end
+		}
+	}
+	return first
+}
+
+// RoleNames returns the names of the token's roles, sorted.
+func (t Token) RoleNames() (names []string) {
+	for _, role := range t.Roles {
+		names = append(names, role.Name)
+	}
+	slices.Sort(names)
+	return names
 }
 
 func readToken(result gophercloud.Result) (Token, error) {

@@ -28,6 +28,7 @@ var errNoAnswer = fmt.Errorf("no answer within %s", requestTimeout)
 type Error struct {
 	Status             int
 	Message, RequestID string
+	Reason             Reason
 	retryAfter         time.Duration
 }
 
@@ -42,6 +43,28 @@ func (e *Error) Error() string {
 func HasStatus(err error, status int) bool {
 	answer, ok := errors.AsType[*Error](err)
 	return ok && answer.Status == status
+}
+
+// Reason is why the proxy refuses a grant or a consumer. Keystone and proxies before 0.3.0 give none.
+type Reason string
+
+// The reasons that this command acts on.
+const (
+	GrantExpired     Reason = "grant_expired"
+	GrantRevoked     Reason = "grant_revoked"
+	TrustGone        Reason = "trust_gone"
+	TrustSuspended   Reason = "trust_suspended"
+	ConsumerDisabled Reason = "consumer_disabled"
+	CredentialsOff   Reason = "application_credentials_off" //nolint:gosec // the name of a reason
+	RoleNotAllowed   Reason = "role_not_allowed"
+)
+
+// ReasonOf returns the reason that came with an error, if any.
+func ReasonOf(err error) Reason {
+	if answer, ok := errors.AsType[*Error](err); ok {
+		return answer.Reason
+	}
+	return ""
 }
 
 // checked sends requests for both gophercloud and the OAuth library. It turns
@@ -94,6 +117,7 @@ func refusal(resp *http.Response, body []byte) *Error {
 	}
 	_ = json.Unmarshal(body, &envelope) // a load balancer's page has no message
 	e := &Error{Status: resp.StatusCode, Message: strings.TrimSpace(envelope.Error.Message), RequestID: resp.Header.Get("X-Openstack-Request-Id")}
+	e.Reason = Reason(resp.Header.Get("X-OAuth1-Reason"))
 	if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 16); err == nil {
 		e.retryAfter = time.Duration(seconds) * time.Second
 	}

@@ -71,12 +71,16 @@ func TestADenialEndsTheWait(t *testing.T) {
 
 func TestBrowserTakesArgumentsAndAPlaceForTheAddress(t *testing.T) {
 	for command, want := range map[string][]string{
-		"firefox":              {"firefox", "URL"},
-		"firefox -P work":      {"firefox", "-P", "work", "URL"},
-		"chromium --app=%s -x": {"chromium", "--app=URL", "-x"},
-		"lynx '%s'":            {"lynx", "URL"},
+		"firefox":                              {"firefox", "URL"},
+		"firefox -P work":                      {"firefox", "-P", "work", "URL"},
+		"chromium --app=%s -x":                 {"chromium", "--app=URL", "-x"},
+		"lynx '%s'":                            {"lynx", "URL"},
+		`"/mnt/c/My Programs/web" %s`:          {"/mnt/c/My Programs/web", "URL"},
+		`/mnt/c/My\ Programs/web -P 'my work'`: {"/mnt/c/My Programs/web", "-P", "my work", "URL"},
+		`"web $(id) $HOME"`:                    {"web $(id) $HOME", "URL"},
+		`"web %s`:                              nil,
 	} {
-		if got := commandLine(command, "URL"); !slices.Equal(got, want) {
+		if got, err := commandLine(command, "URL"); !slices.Equal(got, want) || (err != nil) != (want == nil) {
 			t.Errorf("%s: got %q", command, got)
 		}
 	}

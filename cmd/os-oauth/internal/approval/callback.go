@@ -24,6 +24,8 @@ type Callback struct {
 	server   *http.Server
 	// verifiers gets the first answer. A denial is the empty string.
 	verifiers chan string
+	// waitEnded is when Wait returned. It is zero if no browser is expected.
+	waitEnded time.Time
 }
 
 // Listen takes a free port. It uses the address and not "localhost", which may resolve to anything.
@@ -45,6 +47,15 @@ func (c *Callback) Close() {
 	_ = c.listener.Close()
 }
 
+// Linger keeps answering until that long after the wait has ended. The browser may still be on
+// its way when the command learns of a denial, and comes twice after a double click.
+func (c *Callback) Linger(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(time.Until(c.waitEnded.Add(d))):
+	}
+}
+
 // Wait returns the verifier for this request token. It turns away every other
 // request and keeps waiting, since any web page can call a loopback port.
 func (c *Callback) Wait(ctx context.Context, requestKey string) (string, error) {
@@ -52,6 +63,7 @@ func (c *Callback) Wait(ctx context.Context, requestKey string) (string, error) 
 	routes.HandleFunc("GET "+callbackPath, func(w http.ResponseWriter, r *http.Request) { c.answer(w, r, requestKey) })
 	c.server.Handler = routes
 	go func() { _ = c.server.Serve(c.listener) }() // ends with Close
+	defer func() { c.waitEnded = time.Now() }()
 	select {
 	case <-ctx.Done():
 		return "", context.Cause(ctx)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"os/user"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -21,32 +22,38 @@ type Search struct {
 	// A new file goes into NewDir, which is one of the user's.
 	WorkDir, NewDir    string
 	UserDirs, SiteDirs []string
+	// AccountHome is the home directory in the system's list of users, which HOME may differ from.
+	AccountHome string
 }
 
 // NewSearch returns the search order of this operating system.
 func NewSearch(getenv Getenv) Search {
 	workDir, _ := os.Getwd() // without one, paths stay relative
-	return searchOn(runtime.GOOS, workDir, getenv)
+	s := searchOn(runtime.GOOS, workDir, getenv)
+	if account, err := user.Current(); err == nil {
+		s.AccountHome = account.HomeDir
+	}
+	return s
 }
 
 func searchOn(system, workDir string, getenv Getenv) Search {
 	home := homeOn(system, getenv)
-	var user, site string
+	var own, site string
 	switch system {
 	case "windows":
-		user, site = under(getenv("LOCALAPPDATA"), "OpenStack", "openstack"), under(getenv("ProgramData"), "OpenStack", "openstack")
+		own, site = under(getenv("LOCALAPPDATA"), "OpenStack", "openstack"), under(getenv("ProgramData"), "OpenStack", "openstack")
 	case "darwin":
-		user, site = under(home, "Library", "Application Support", "openstack"), "/Library/Application Support/openstack"
+		own, site = under(home, "Library", "Application Support", "openstack"), "/Library/Application Support/openstack"
 	default:
-		user = under(cmp.Or(getenv("XDG_CONFIG_HOME"), under(home, ".config")), "openstack")
+		own = under(cmp.Or(getenv("XDG_CONFIG_HOME"), under(home, ".config")), "openstack")
 		// openstacksdk takes the whole of XDG_CONFIG_DIRS as one directory, so a list finds nothing.
 		site = under(cmp.Or(getenv("XDG_CONFIG_DIRS"), "/etc/xdg"), "openstack")
 	}
 	portable := under(cmp.Or(getenv("SNAP_REAL_HOME"), home), ".config", "openstack")
-	s := Search{Getenv: getenv, WorkDir: workDir, UserDirs: []string{user, portable}, SiteDirs: []string{site, "/etc/openstack"}}
+	s := Search{Getenv: getenv, WorkDir: workDir, UserDirs: []string{own, portable}, SiteDirs: []string{site, "/etc/openstack"}}
 	// Tools written in Go know ~/.config/openstack too, but not the places of macOS and Windows.
 	if s.NewDir = portable; system != "windows" && system != "darwin" && getenv("XDG_CONFIG_HOME") != "" {
-		s.NewDir = user
+		s.NewDir = own
 	}
 	return s
 }

@@ -110,28 +110,48 @@ func (s Search) entry(name string, public, secure *file) (settings, error) {
 	if public.Get("clouds", name) == nil && secure.Get("clouds", name) == nil {
 		return nil, nil
 	}
-	own := settings{}
-	for _, f := range []*file{public, secure} {
-		if err := own.add(f, "clouds", name); err != nil {
-			return nil, err
-		}
-	}
-	if own["profile"] == "" {
-		return own, nil
-	}
-	profiles, err := s.read(profileKind)
+	parts := []part{{public, "clouds", name}, {secure, "clouds", name}}
+	v, err := merge(parts)
 	if err != nil {
 		return nil, err
 	}
-	all := settings{}
-	err = all.add(profiles, "public-clouds", own["profile"])
-	maps.Copy(all, own)
-	return all, err
+	if profile := v["profile"]; profile != "" {
+		profiles, err := s.read(profileKind)
+		if err != nil {
+			return nil, err
+		}
+		parts = slices.Insert(parts, 0, part{profiles, "public-clouds", profile})
+		if v, err = merge(parts); err != nil {
+			return nil, err
+		}
+	}
+	return v, v.chooseRegion(parts, s.Getenv("OS_REGION_NAME"))
+}
+
+// part is what one file says of an entry.
+type part struct {
+	file          *file
+	section, name string
+}
+
+// merge lets a later part override an earlier one.
+func merge(parts []part) (settings, error) {
+	v := settings{}
+	for _, p := range parts {
+		if err := v.add(p.file, p.section, p.name); err != nil {
+			return nil, err
+		}
+	}
+	return v, nil
 }
 
 // add takes the values of the entry at that path, over those that it has.
 func (v settings) add(f *file, section, name string) error {
-	for _, mapping := range []*yaml.Node{f.Get(section, name), f.Get(section, name, "auth")} {
+	return v.addNode(f, name, f.Get(section, name))
+}
+
+func (v settings) addNode(f *file, name string, entry *yaml.Node) error {
+	for _, mapping := range []*yaml.Node{entry, yamledit.Child(entry, "auth")} {
 		if yamledit.IsNull(mapping) {
 			continue
 		}

@@ -106,6 +106,9 @@ func (d *Document) Bytes() []byte { return []byte(d.mark + d.text) }
 // Get returns the data at the path with aliases and merge keys resolved, or nil.
 func (d *Document) Get(path ...string) *yaml.Node { return lookUp(d.tree, path) }
 
+// Child returns the data at the key of a mapping that Get has returned, or nil.
+func Child(mapping *yaml.Node, key string) *yaml.Node { return lookUp(mapping, []string{key}) }
+
 // offset returns where a node starts. The parser counts columns in characters.
 func (d *Document) offset(n *yaml.Node) int {
 	at := d.lineStarts[min(n.Line, len(d.lineStarts))-1]
