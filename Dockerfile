@@ -2,7 +2,10 @@
 #
 # `make image` pulls no base image: it puts a local directory in the place of the stage "build".
 
-FROM --platform=$BUILDPLATFORM docker.io/library/golang:1.26 AS build
+# The Makefile takes its RELEASE_GO from this line.
+ARG GO_VERSION=1.26.12
+
+FROM --platform=$BUILDPLATFORM docker.io/library/golang:$GO_VERSION AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download

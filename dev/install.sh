@@ -9,6 +9,8 @@ set -euo pipefail
 readonly golangci_lint=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 readonly apidiff=golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 readonly helm=helm.sh/helm/v4/cmd/helm@v4.3.2
+readonly govulncheck=golang.org/x/vuln/cmd/govulncheck@v1.10.0
+readonly openstack_provider=github.com/terraform-provider-openstack/terraform-provider-openstack/v3@v3.4.0
 
 readonly keystone_packages=(python3-keystone uwsgi-core uwsgi-plugin-python3 python3-pymysql python3-memcache)
 # apache2-bin is the server without the service.
@@ -24,6 +26,7 @@ PATH=$tools/bin:$PATH:/usr/sbin
 packages=()                 # Debian packages to install
 servers=()                  # programs to unpack, as name:package:path
 go_tools=()                 # Go commands to build, as path@version
+conda_programs=()           # programs that Debian lacks, as name:package of conda-forge
 declare -A root_packages=() # by root, the packages to unpack into it
 
 say() { printf 'install: %s\n' "$*" >&2; }
@@ -41,6 +44,7 @@ python_module() {
 
 go_tool() {
 	local path=${1%@*} version=${1#*@v} found
+	path=${path%/v[0-9]} # A command at the top of a module is not named after its major version.
 	if found=$(command -v "${path##*/}"); then
 		# A released binary states its version; one from go install records it.
 		found=$("$found" version 2>/dev/null || true; go version -m "$found" 2>/dev/null | grep -E '^\s+mod\s' || true)
@@ -131,6 +135,12 @@ inspect() {
 		go_tool "$apidiff"
 		;;
 	helm) go_tool "$helm" ;;
+	vuln) go_tool "$govulncheck" ;;
+	opentofu)
+		has tofu || conda_programs+=(tofu:opentofu)
+		go_tool "$openstack_provider"
+		;;
+	packer) program packer packer ;;
 	lint)
 		program shellcheck shellcheck
 		go_tool "$golangci_lint"
@@ -186,6 +196,18 @@ unpack() {
 	rm -rf "$scratch"
 }
 
+install_from_conda() {
+	local name=$1 package=$2
+	if ! has micromamba; then
+		say "this machine lacks $name, and Debian has no package of it. Put $name or micromamba on the path, and try again."
+		exit 1
+	fi
+	say "installing conda-forge's $package into .tools"
+	micromamba create --quiet --yes --prefix "$tools/$package" --override-channels --channel conda-forge "$package"
+	mkdir -p "$tools/bin"
+	ln -sf "../$package/bin/$name" "$tools/bin/$name"
+}
+
 # Reads apt's output, and reports now and then how far it is.
 show_progress() {
 	local line unpacked=0 configured=0
@@ -237,6 +259,9 @@ for root in "${!root_packages[@]}"; do
 	[[ -n $(apt-get indextargets 'Label: Debian') ]] || apt_get update
 	read -ra wanted <<<"${root_packages[$root]}"
 	"$dev/debian-root.sh" "$roots/debian-$root" "${codenames[release]}" "${wanted[@]}"
+done
+for entry in "${conda_programs[@]}"; do
+	install_from_conda "${entry%:*}" "${entry#*:}"
 done
 for tool in "${go_tools[@]}"; do
 	say "building $tool into .tools/bin, which takes a few minutes"

@@ -4,7 +4,13 @@ VERSION ?= $(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' deploy/helm/Chart.yaml)
 IMAGE ?= localhost/oauth-proxy:$(VERSION)
 CA_BUNDLE ?= /etc/ssl/certs/ca-certificates.crt
 
-RELEASE_BUILD = go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+# The Go that builds a release, since its standard library ships in the binaries.
+# The go command fetches it if need be. RELEASE_GO=local takes the installed one.
+RELEASE_GO ?= go$(shell sed -n 's/^ARG GO_VERSION=//p' Dockerfile)
+# It is worked out at its first use, so that no other target fetches a Go.
+release_go = $(eval release_go := $$(shell dev/release-go.sh '$(RELEASE_GO)'))$(release_go)
+
+RELEASE_BUILD = GOTOOLCHAIN=$(release_go) go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 CLIENT_PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64
 
 # The last release, from which cluster-test upgrades.
@@ -15,7 +21,7 @@ RELEASED_COMMIT := $(word 2,$(LATEST_RELEASE))
 RELEASED_IMAGE ?= localhost/oauth-proxy-released:$(RELEASED_VERSION)
 RELEASED := .sandbox/released-$(RELEASED_COMMIT)
 
-.PHONY: chart image dist cluster-images cluster-test
+.PHONY: chart image dist vuln cluster-images cluster-test
 
 ci: chart
 
@@ -51,6 +57,10 @@ dist: ## Write the binaries, the chart, the systemd unit and checksums to dist/
 	helm package deploy/helm --version $(VERSION) --app-version $(VERSION) --destination dist
 	cp LICENSE config.example.yaml deploy/systemd/oauth-proxy.service dist/
 	cd dist && sums=$$(sha256sum -- *) && echo "$$sums" >SHA256SUMS
+
+vuln: ## Look for known vulnerabilities in what a release ships. It needs the network
+	@$(INSTALL) vuln
+	GOTOOLCHAIN=$(release_go) govulncheck ./cmd/...
 
 $(RELEASED)/Makefile:
 	mkdir -p $(RELEASED)
