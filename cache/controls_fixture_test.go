@@ -1,8 +1,6 @@
 package cache
 
 import (
-	"encoding/json"
-	"os"
 	"testing"
 	"time"
 
@@ -16,10 +14,7 @@ func TestTheRecordsOfControlsOpen(t *testing.T) {
 	c.Settings = oauth.ConsumerSettings{Disabled: true, Callbacks: []string{"oob", request.Callback}, Roles: []string{"member"}, AccessTokenTTL: new(time.Hour)}
 	request.ProjectID, request.RequestedRoles = "", "member,reader"
 
-	var keys map[string]storedKey
-	data, err := os.ReadFile("testdata/format-1-controls.json")
-	ok(t, err)
-	ok(t, json.Unmarshal(data, &keys))
+	keys := readTestdata[map[string]storedKey](t, "format-1-controls.json")
 	got, err := openConsumer(ringOf(t, oldKey), c.ID, "", string(keys[kindControlled.name(c.ID)].String))
 	ok(t, err)
 	same(t, got, &c)

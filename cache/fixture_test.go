@@ -18,12 +18,17 @@ type storedKey struct {
 	Sorted map[string]float64 `json:"sorted_set,omitempty"`
 }
 
-func readFixture(t *testing.T) (keys map[string]storedKey) {
+func readFixture(t *testing.T) map[string]storedKey {
 	t.Helper()
-	data, err := os.ReadFile("testdata/format-1.json")
+	return readTestdata[map[string]storedKey](t, "format-1.json")
+}
+
+func readTestdata[T any](t *testing.T, name string) (content T) {
+	t.Helper()
+	data, err := os.ReadFile("testdata/" + name)
 	ok(t, err)
-	ok(t, json.Unmarshal(data, &keys))
-	return keys
+	ok(t, json.Unmarshal(data, &content))
+	return content
 }
 
 // What testdata/format-1.json holds, sealed with oldKey.
