@@ -135,6 +135,7 @@ inspect() {
 		go_tool "$apidiff"
 		;;
 	helm) go_tool "$helm" ;;
+	promtool) if [[ $host == 12 ]]; then server promtool prometheus usr/bin/promtool; else server promtool promtool usr/bin/promtool; fi ;;
 	vuln) go_tool "$govulncheck" ;;
 	opentofu)
 		has tofu || conda_programs+=(tofu:opentofu)
@@ -184,7 +185,7 @@ hold_services() {
 	as_root chmod 755 "$rule"
 }
 
-libraries_of() { apt-cache depends "$1" | awk '$1 == "Depends:" && $2 ~ /^lib/ { print $2 }'; }
+libraries_of() { apt-cache depends "$1" | awk '$1 == "Depends:" && $2 ~ /^lib/ && $2 !~ /^libjs-/ { print $2 }'; }
 
 unpack() {
 	local name=$1 package=$2 path=$3 scratch

@@ -26,7 +26,7 @@ RELEASED := .sandbox/released-$(RELEASED_COMMIT)
 ci: chart
 
 chart: ## Lint and render the Helm chart, and run the binary as the chart would
-	@$(INSTALL) cloud helm
+	@$(INSTALL) cloud helm promtool
 	go -C deploy/charttest test -tags e2e -count=1 $(TEST_FLAGS) .
 
 # These two need neither overlay mounts nor a container runtime.
