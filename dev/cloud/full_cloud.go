@@ -23,7 +23,7 @@ func startFullCloud(ctx context.Context, box *sandbox.Sandbox) (g guide, err err
 	}
 	g.Cloud, g.User, err = startCloud(ctx, box, options, func(c *config.Config) {
 		c.Listen, c.PublicURLs = address, []string{"http://" + address}
-		c.OAuth.ConsentPage, c.Consent.SSO = true, []config.SSOProvider{sandbox.SSOProvider}
+		c.OAuth.ConsentPage, c.Consent.SSO = true, []config.SSOProvider{sandbox.SSOProviderAt("http://" + address)}
 	})
 	if err != nil {
 		return g, err
