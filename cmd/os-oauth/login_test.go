@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"io"
 	"strings"
 	"testing"
@@ -59,8 +58,7 @@ func TestALoginThatEndsEarlyChangesNoFile(t *testing.T) {
 			r.in = silent
 		}},
 		"Ctrl-C": {status: exitInterrupted, message: "interrupted", arrange: func(r *rig) {
-			ctx, cancel := context.WithCancelCause(r.ctx)
-			r.ctx, r.browse = ctx, func(string) { cancel(errInterrupted) }
+			r.browse = func(string) { r.interrupt(errInterrupted) }
 		}},
 		"no code":         {flags: "--no-browser", message: "no code", arrange: func(*rig) {}},
 		"no consent page": {message: "oauth.consent_page", arrange: func(r *rig) { r.answer("GET /OS-OAUTH1/authorize", "404 {}") }},

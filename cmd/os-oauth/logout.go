@@ -60,6 +60,10 @@ func (a *app) logout(ctx context.Context, force bool) error {
 		a.Say("%s.", outcome)
 		return fmt.Errorf("the entry could not be removed: %w", err)
 	}
+	if left, err := a.search.Open(a.cloudName); err == nil && left.Exists() {
+		public, _ := left.Paths()
+		return a.Print("%s, and its secrets are removed. The entry %q stays in %s, which is read-only.", outcome, a.cloudName, public)
+	}
 	return a.Print("%s, and the entry %q is removed.", outcome, a.cloudName)
 }
 

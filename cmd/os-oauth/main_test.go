@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -16,17 +17,20 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/go-cmp/cmp"
+
 	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/clouds"
 	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/terminal"
 )
 
 // rig runs the command in this process, against a scripted cloud. e2e/command has the real one.
 type rig struct {
-	t   *testing.T
-	ctx context.Context
-	dir string
-	env map[string]string
-	url string
+	t         *testing.T
+	ctx       context.Context
+	interrupt context.CancelCauseFunc
+	dir       string
+	env       map[string]string
+	url       string
 
 	in          io.Reader
 	interactive bool
@@ -49,6 +53,9 @@ type rig struct {
 	linger time.Duration
 	// printed is all that the last run wrote.
 	printed string
+	// out replaces standard output. onError is called when the command prints its error.
+	out     io.Writer
+	onError func()
 }
 
 var oauthParam = regexp.MustCompile(`(oauth_token|oauth_callback|oauth_verifier)="([^"]*)"`)
@@ -56,6 +63,7 @@ var oauthParam = regexp.MustCompile(`(oauth_token|oauth_callback|oauth_verifier)
 func newRig(t *testing.T) *rig {
 	t.Helper()
 	r := &rig{t: t, ctx: t.Context(), dir: t.TempDir(), in: strings.NewReader(""), end: time.Date(2031, 6, 15, 12, 0, 0, 0, time.UTC)}
+	r.ctx, r.interrupt = context.WithCancelCause(r.ctx)
 	r.answers = map[string]string{
 		"POST /auth/tokens": `201 {"token": {"user": {"id": "me", "name": "alice"}, "project": {"id": "` + projectID + `", "name": "Lab"},
 			"roles": [{"name": "reader"}, {"name": "member"}]}}`,
@@ -125,14 +133,47 @@ func (r *rig) called(text string, want bool) {
 	}
 }
 
-func (r *rig) visit(address string) {
+// visit returns the status, or 0 if nothing answers.
+func (r *rig) visit(address string) int {
 	req, _ := http.NewRequestWithContext(r.t.Context(), http.MethodGet, address, nil)
-	if resp, err := http.DefaultClient.Do(req); err == nil {
-		resp.Body.Close()
+	resp, err := http.DefaultClient.Do(req)
+	if err != nil {
+		return 0
+	}
+	defer resp.Body.Close()
+	return resp.StatusCode
+}
+
+// watched is standard error.
+type watched struct {
+	io.Writer
+	onError func()
+}
+
+func (w watched) Write(line []byte) (int, error) {
+	if w.onError != nil && bytes.HasPrefix(line, []byte("Error: ")) {
+		w.onError()
+	}
+	return w.Writer.Write(line)
+}
+
+func same[T any](t *testing.T, got, want T) {
+	t.Helper()
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("-want +got:\n%s", diff)
 	}
 }
 
+func decode[T any](t *testing.T, text string) (value T) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(text), &value); err != nil {
+		t.Fatal(err)
+	}
+	return value
+}
+
 // run checks the exit status and that each phrase is printed, and returns the standard output.
+// In the line, ␣ is a space within an argument.
 func (r *rig) run(line string, status int, phrases ...string) string {
 	r.t.Helper()
 	r.mutex.Lock()
@@ -141,7 +182,7 @@ func (r *rig) run(line string, status int, phrases ...string) string {
 	var out, messages bytes.Buffer
 	browse := r.browse
 	a := &app{
-		Terminal: &terminal.Terminal{In: r.in, Out: &out, Err: &messages, Interactive: r.interactive},
+		Terminal: &terminal.Terminal{In: r.in, Out: &out, Err: watched{&messages, r.onError}, Interactive: r.interactive},
 		search: clouds.Search{
 			Getenv: func(name string) string { return r.env[name] }, WorkDir: r.dir, NewDir: r.dir, UserDirs: []string{r.dir},
 		},
@@ -158,12 +199,15 @@ func (r *rig) run(line string, status int, phrases ...string) string {
 		},
 		linger: r.linger,
 	}
+	if r.out != nil {
+		a.Out = r.out
+	}
 	for name, value := range r.env {
 		a.environ = append(a.environ, name+"="+value)
 	}
 	args := strings.Fields(strings.ReplaceAll(line, "$URL", r.url))
 	for i, arg := range args {
-		args[i] = strings.Trim(arg, "'")
+		args[i] = strings.ReplaceAll(strings.Trim(arg, "'"), "␣", " ")
 	}
 	got := a.run(r.ctx, args)
 	printed := out.String() + messages.String()

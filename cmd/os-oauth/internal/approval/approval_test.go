@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -82,6 +83,24 @@ func TestBrowserTakesArgumentsAndAPlaceForTheAddress(t *testing.T) {
 	} {
 		if got, err := commandLine(command, "URL"); !slices.Equal(got, want) || (err != nil) != (want == nil) {
 			t.Errorf("%s: got %q", command, got)
+		}
+	}
+}
+
+func TestTheBrowserIsElsewhereOverSSHOrWithoutADisplay(t *testing.T) {
+	for machine, want := range map[string]bool{
+		"linux": true, "linux DISPLAY": false, "linux WAYLAND_DISPLAY": false, "linux DISPLAY SSH_CONNECTION": true,
+		"linux SSH_TTY BROWSER": false, "darwin": false, "darwin SSH_TTY": true, "windows": false,
+	} {
+		words := strings.Fields(machine)
+		getenv := func(name string) string {
+			if slices.Contains(words, name) {
+				return "set"
+			}
+			return ""
+		}
+		if got := BrowserIsElsewhere(words[0], getenv); got != want {
+			t.Errorf("%s: got %t", machine, got)
 		}
 	}
 }

@@ -77,6 +77,11 @@ func (e *Entry) Remove() error {
 		if now.settings != nil && now.Login.Access != e.Login.Access {
 			return errors.New("the entry was changed in the meantime")
 		}
+		// A read-only clouds.yaml keeps an entry that holds no grant.
+		if own := (settings{}); now.public.checkWritable() != nil && own.add(now.public, "clouds", e.name) == nil &&
+			!own.hasAny("access_secret", "application_credential_secret") {
+			return now.edit(now.secure, nil)
+		}
 		return cmp.Or(now.edit(now.public, nil), now.edit(now.secure, nil))
 	})
 }
