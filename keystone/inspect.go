@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -32,6 +33,11 @@ type Report struct {
 	TrustFault error
 	// ListFault says why the service user's trusts could not be listed, or is nil.
 	ListFault error
+	// TrustIDs names the service user's trusts that have a project and have not expired.
+	// It is filled only for InspectOptions.WholeList, and if there is no ListFault.
+	TrustIDs []string
+	// WholeListFault says why the list could not be read to its end, or is nil.
+	WholeListFault error
 	// Endpoints are the catalog's identity endpoints. If no token was at hand that
 	// shows them, there are none, and no CatalogFault either.
 	Endpoints    []Endpoint
@@ -51,6 +57,8 @@ type InspectOptions struct {
 	Token oauth.Secret
 	// SkipList spares Keystone the list of the service user's trusts.
 	SkipList bool
+	// WholeList reads that list to its end, and not only its start.
+	WholeList bool
 }
 
 // Inspect is InspectWith for the given token, which may be empty.
@@ -97,9 +105,14 @@ func (c *Client) InspectWith(ctx context.Context, o InspectOptions) (Report, err
 		catalog = document.Get("catalog")
 	}
 	if !o.SkipList {
-		var trustIDs []string
-		if trustIDs, report.ListFault = c.sampleTrusts(ctx, service); o.Token == "" {
-			catalog = c.delegatedCatalog(ctx, service.ID, trustIDs)
+		var sample []string
+		sample, report.ListFault = c.sampleTrusts(ctx, service, func(list io.Reader) {
+			if o.WholeList {
+				report.TrustIDs, report.WholeListFault = liveTrustIDs(list, issued)
+			}
+		})
+		if o.Token == "" {
+			catalog = c.delegatedCatalog(ctx, service.ID, sample)
 		}
 	}
 	for _, e := range catalog.Get(`#(type=="identity")#.endpoints|@flatten`).Array() {

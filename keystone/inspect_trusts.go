@@ -1,6 +1,7 @@
 package keystone
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -80,8 +81,9 @@ func (c *Client) deleteTrialTrusts(ctx context.Context, service oauth.Token) {
 	}
 }
 
-// sampleTrusts returns the ids of the first trusts in the service user's list that look like delegations.
-func (c *Client) sampleTrusts(ctx context.Context, service oauth.Token) (ids []string, err error) {
+// sampleTrusts returns the ids of the first trusts in the service user's list that look like
+// delegations. It then offers the whole list to readAll, which need not read it.
+func (c *Client) sampleTrusts(ctx context.Context, service oauth.Token, readAll func(io.Reader)) (ids []string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, listPatience)
 	defer cancel()
 	client := c.as(service.ID)
@@ -104,6 +106,19 @@ func (c *Client) sampleTrusts(ctx context.Context, service oauth.Token) (ids []s
 			ids = append(ids, t.Get("id").Str)
 		}
 	}
+	if err == nil {
+		readAll(io.MultiReader(bytes.NewReader(start), resp.Body))
+	}
+	return ids, err
+}
+
+// liveTrustIDs leaves out the trusts that can give no token with a role.
+func liveTrustIDs(list io.Reader, keystoneNow time.Time) (ids []string, err error) {
+	err = readTrusts(list, func(t listedTrust) {
+		if t.ProjectID != "" && (t.ExpiresAt.IsZero() || t.ExpiresAt.After(keystoneNow)) {
+			ids = append(ids, t.ID)
+		}
+	})
 	return ids, err
 }
 

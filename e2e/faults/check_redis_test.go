@@ -39,6 +39,10 @@ func TestCheckTellsTheKindsOfRedisApart(t *testing.T) {
 	checkRedis(t, "redis://"+group.Replica.Address).says("FAULT", "Redis", "is a replica")
 	checkRedis(t, master+"/99").says("FAULT", "Redis", "no database of that number")
 
+	harness.Check(t, group.Sentinels[0].Admin.ACLSetUser(ctx, "deaf", "on", ">pw", "+@all", "resetchannels").Err())
+	checkRedis(t, sentinel, follow, func(c *config.Config) { c.Redis.Sentinel.Username, c.Redis.Sentinel.Password = "deaf", "pw" }).
+		says("warning", "Redis", `Add "+subscribe &+switch-master"`)
+
 	group.Sentinels[1].Kill()
 	checkRedis(t, sentinel, follow, func(c *config.Config) { c.Redis.Addresses = []string{group.Sentinels[1].Address} }).
 		says("ok", "Redis", "takes writes").says("warning", "Redis", group.Sentinels[1].Address+" does not answer")

@@ -91,7 +91,7 @@ func TestCheckPassesASoundSetUpAndLeavesNothingBehind(t *testing.T) {
 	inCatalog := func(c *config.Config) { c.PublicURLs = []string{endpoints.Endpoints[0].URL} }
 
 	c := runCheck(t, e.Proxy.Config, inCatalog).says("ok", "store", "the encryption keys open it")
-	for _, part := range []string{"configuration", "Keystone", "service user", "service roles", "Keystone clock", "trusts", "list of trusts", "catalog", "Redis", "Redis scripts", "Redis persistence", "Redis eviction", "Redis clock"} {
+	for _, part := range []string{"configuration", "Keystone", "service user", "service roles", "Keystone clock", "trusts", "list of trusts", "unknown trusts", "catalog", "Redis", "Redis scripts", "Redis persistence", "Redis eviction", "Redis clock"} {
 		c.says("ok", part, "")
 	}
 	c.passes().says("skipped", "delegation", "--trial")
@@ -100,6 +100,21 @@ func TestCheckPassesASoundSetUpAndLeavesNothingBehind(t *testing.T) {
 
 	runCheck(t, e.Proxy.Config, func(c *config.Config) { c.Redis.KeyPrefix, c.Keystone.Password = "unused", "not-the-password" }).says("ok", "store", "none under the prefix")
 	harness.Equal(t, "keys under the unused prefix", e.RedisClient().Keys(t.Context(), "unused*").Val(), []string{})
+}
+
+func TestCheckCountsTheTrustsThatARestoredStoreDoesNotKnow(t *testing.T) {
+	t.Parallel()
+	e := harness.New(t)
+	kept, ctx := e.Delegation(), t.Context()
+	e.Token(kept.Mint())
+	harness.Eventually(t, "the change is stamped", func() bool { return len(e.RedisClient().Keys(ctx, "*:stamps").Val()) == 1 })
+	harness.Check(t, e.RedisClient().Eval(ctx, `for _, key in ipairs(redis.call('KEYS', '*')) do redis.call('COPY', key, key, 'DB', 1) end return 1`, nil).Err())
+	lost := e.Delegate(kept.Consumer, e.User())
+	trustID := e.Trusts(lost.User.ID)[0].ID
+	harness.Check(t, e.RedisClient().Do(ctx, "swapdb", 0, 1).Err())
+
+	harness.Eventually(t, "the proxy notices", func() bool { return strings.Contains(e.Proxy.Log(), "the store went back in time") })
+	runCheck(t, e.Proxy.Config).says("warning", "unknown trusts", "1 of the service user's 2 trusts").says("warning", "unknown trusts", trustID)
 }
 
 func TestCheckNamesEachFaultOfKeystoneWithItsRemedy(t *testing.T) {

@@ -155,3 +155,8 @@ func TestPersistenceIsJudgedByWhatWouldBeLost(t *testing.T) {
 		expect(t, Redis(config.Default(), cache.Report{Masters: []cache.Master{c.master}}), persistence, c.level, c.words)
 	}
 }
+
+func TestAnEarlierEvictionIsAWarning(t *testing.T) {
+	report := cache.Report{Masters: []cache.Master{{EvictionPolicy: "noeviction", EvictedKeys: 12}}}
+	expect(t, Redis(config.Default(), report), eviction, Warning, "evicted 12 keys")
+}

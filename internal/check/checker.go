@@ -47,8 +47,10 @@ func (c Checker) Run(ctx context.Context, out *Printer) {
 	// Redis goes first, because it knows whether the list of trusts is too long to ask for.
 	report, ofRedis := c.checkRedis(ctx)
 	show(ofRedis)
-	serviceUserID, ofKeystone := c.checkKeystone(ctx, report.Trusts)
+	cloud, ofKeystone := c.checkKeystone(ctx, report)
 	show(ofKeystone)
+	serviceUserID := cloud.ServiceUserID
+	show([]Finding{c.checkUnknownTrusts(ctx, report, cloud)})
 	if serviceUserID != "" && report.Format != "" && report.FormatFault == nil && report.KeysFault == nil {
 		show(c.checkTrustee(ctx, serviceUserID))
 	}
@@ -82,10 +84,9 @@ func (c Checker) checkRedis(ctx context.Context) (cache.Report, []Finding) {
 	return report, append(findings, judgeStore(report, c.Config.Redis.KeyPrefix, c.ExpectStore))
 }
 
-// checkKeystone returns the service user's id if it could log in.
-func (c Checker) checkKeystone(ctx context.Context, knownTrusts int) (string, []Finding) {
-	tooLong := knownTrusts > maxListedTrusts
-	report, err := c.Keystone.InspectWith(ctx, keystone.InspectOptions{Token: c.Token, SkipList: tooLong})
+func (c Checker) checkKeystone(ctx context.Context, ofStore cache.Report) (keystone.Report, []Finding) {
+	tooLong := ofStore.Trusts > maxListedTrusts
+	report, err := c.Keystone.InspectWith(ctx, keystone.InspectOptions{Token: c.Token, SkipList: tooLong, WholeList: readable(ofStore)})
 	findings := Keystone(c.Config, report, err)
 	switch {
 	case report.ServiceUserID == "":
@@ -101,7 +102,7 @@ func (c Checker) checkKeystone(ctx context.Context, knownTrusts int) (string, []
 			findings = append(findings, c.checkVersionLink(ctx, public).allowRollout())
 		}
 	}
-	return report.ServiceUserID, findings
+	return report, findings
 }
 
 // checkTrustee notices a login that works but is not the one that the store's

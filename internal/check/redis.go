@@ -74,6 +74,9 @@ func judgeEviction(m cache.Master) Finding {
 	case m.EvictionPolicy != "noeviction":
 		return eviction.found(Fault, "%s has the policy %q, which drops delegations or lets a replay in", m.Address, m.EvictionPolicy).
 			fix(`Set "maxmemory-policy noeviction".`)
+	case m.EvictedKeys > 0:
+		return eviction.found(Warning, "%s has evicted %d keys under an earlier policy, so grants may be lost or missing from their users' lists", m.Address, m.EvictedKeys).
+			fix(`See "Redis evicted keys" in docs/incidents.md. CONFIG RESETSTAT then clears the count.`)
 	case m.MaxMemory > 0 && m.UsedMemory*100 >= m.MaxMemory*memoryWarningPercent:
 		return eviction.found(Warning, "%s uses %d%% of its maxmemory, and OAuth stops when it is full", m.Address, m.UsedMemory*100/m.MaxMemory).
 			fix("Raise maxmemory.")

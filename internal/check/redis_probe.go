@@ -146,7 +146,7 @@ func (p probe) findMaster(ctx context.Context, as login) mistake {
 	name := p.settings.Sentinel.MasterName
 	switch err := p.ask(ctx, as, redis.NewCmd(ctx, "sentinel", "get-master-addr-by-name", name)); {
 	case err == nil:
-		return mistake{}
+		return p.hearFailovers(ctx, as)
 	case !errors.Is(err, redis.Nil):
 		return mistake{cause: fmt.Sprintf("the Sentinel %s does not name the master: %v", p.address, err), remedy: "Give its user the ACL of docs/redis.md."}
 	}
@@ -161,6 +161,17 @@ func (p probe) findMaster(ctx context.Context, as login) mistake {
 		cause += ", only " + strings.Join(known, ", ")
 	}
 	return mistake{cause, "Correct redis.sentinel.master_name.", true}
+}
+
+// hearFailovers tries the subscription by which the store learns of a new master.
+func (p probe) hearFailovers(ctx context.Context, as login) mistake {
+	if err := p.ask(ctx, as, redis.NewCmd(ctx, "subscribe", "+switch-master")); isReply(err) {
+		return mistake{
+			cause:  fmt.Sprintf("the Sentinel %s would not tell of a failover, so changes could go to a master that was replaced: %v", p.address, err),
+			remedy: `Add "+subscribe &+switch-master" to its user's ACL.`,
+		}
+	}
+	return mistake{}
 }
 
 // unreachable tells a mix-up of TLS and plain text from an outage, by trying the
