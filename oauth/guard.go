@@ -61,7 +61,7 @@ func (g *guards) Screen(ctx context.Context, id Secret) error {
 }
 
 func (g *guards) ScreenLogin(ctx context.Context, issued Token) error {
-	switch g.overhear(ctx, issued.ID, issued).standing {
+	switch g.classifyAndRemember(ctx, issued.ID, issued).standing {
 	case delegated:
 		return Refusal(Forbidden, "service_user_login", "The trusts of the OAuth service yield tokens only through OAuth.")
 	case ordinary, undecided, invalid, suspended:
@@ -92,13 +92,30 @@ func (g *guards) CheckCaller(ctx context.Context, id Secret) error {
 	case invalid, suspended:
 		// For a minted token Keystone would say 403 or 404, but a client logs in
 		// again only after a 401. Other tokens get Keystone's own refusal.
-		if errors.Is(v.why, ErrBadCaller) || g.wasMinted(ctx, id) {
+		if errors.Is(v.why, ErrBadCaller) || g.mayBeMinted(ctx, id) {
 			return ErrBadCaller
 		}
 	case undecided:
-		if g.mustWait(ctx, id, v) {
+		if g.mustRefuseUndecided(ctx, id, v) {
 			return v.why
 		}
+	}
+	return nil
+}
+
+// RecheckCaller gives the answer that CheckCaller gives on a replica which has not seen the token.
+func (g *guards) RecheckCaller(ctx context.Context, id Secret) error {
+	if !MayBeDelegated(id) {
+		return nil
+	}
+	if _, seen := g.seen.accessTokenOf(id); !seen {
+		return nil
+	}
+	_, err := g.selfValidate(ctx, id)
+	switch g.classify(ctx, Token{}, err).standing {
+	case invalid, suspended:
+		return ErrBadCaller
+	case ordinary, delegated, undecided: // The caller is valid or Keystone is down, so the refusal stands.
 	}
 	return nil
 }

@@ -30,32 +30,48 @@ func (s *Service) CheckCaller(ctx context.Context, id Secret) error {
 	return s.guards.CheckCaller(ctx, id)
 }
 
-// ValidateOwn answers for a token that validates itself and was seen here as
-// delegated. It spares the call that Keystone would refuse.
+// RecheckCaller follows Keystone's 403 or 404 to a request that CheckCaller had let pass.
+// It returns ErrBadCaller if the caller is a delegated token that Keystone does not accept
+// now, as when its user has lost a role. It costs a call only for a token seen here as delegated.
+func (s *Service) RecheckCaller(ctx context.Context, id Secret) error {
+	return s.guards.RecheckCaller(ctx, id)
+}
+
+// Reviewer returns the guards of GET, HEAD and DELETE /v3/auth/tokens.
+func (s *Service) Reviewer() Reviewer { return Reviewer{s.guards} }
+
+// The methods below give a Review as a pointer, which is nil if Keystone's answer stands.
+
+// ValidateOwn is an earlier form of Reviewer.BeforeAsking.
 func (s *Service) ValidateOwn(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	return s.guards.ValidateOwn(ctx, v)
+	return tokenOfReview(s.Reviewer().BeforeAsking(ctx, v))
 }
 
-// ReviewValid takes a token that Keystone found valid and showed to the caller.
+// ReviewValid is an earlier form of Reviewer.AfterValid.
 func (s *Service) ReviewValid(ctx context.Context, v Validation, token Token) (*DelegatedToken, error) {
-	return s.guards.ReviewValid(ctx, v, token)
+	return tokenOfReview(s.Reviewer().AfterValid(ctx, v, token))
 }
 
-// ReviewUnseen takes Keystone's yes to a HEAD, which does not show the token.
+// ReviewUnseen is an earlier form of Reviewer.AfterValidHead.
 func (s *Service) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	return s.guards.ReviewUnseen(ctx, v)
+	return tokenOfReview(s.Reviewer().AfterValidHead(ctx, v))
 }
 
-// ReviewForbidden takes Keystone's 403. Keystone counts a trust token as the
-// service user's, and so hides it from itself and from the user it acts as. The
-// proxy shows a delegated token to those two, as the built-in OAuth1 would.
+// ReviewForbidden is an earlier form of Reviewer.AfterForbidden.
 func (s *Service) ReviewForbidden(ctx context.Context, v Validation) (*DelegatedToken, error) {
-	return s.guards.ReviewForbidden(ctx, v)
+	return tokenOfReview(s.Reviewer().AfterForbidden(ctx, v))
 }
 
-// RevokeToken comes before Keystone sees a DELETE. It takes a delegated token
-// out of reuse, and returns it. It revokes it too if the caller is the token
-// itself or its user; for any other caller Keystone decides.
+// RevokeToken is an earlier form of Reviewer.BeforeRevoking.
 func (s *Service) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedToken, revoked bool, _ error) {
-	return s.guards.RevokeToken(ctx, v)
+	review, err := s.Reviewer().BeforeRevoking(ctx, v)
+	token, err := tokenOfReview(review, err)
+	return token, review.Action == ConfirmRevocation, err
+}
+
+func tokenOfReview(r Review, err error) (*DelegatedToken, error) {
+	if r.Action == KeystoneDecides {
+		return nil, err
+	}
+	return &r.Token, err
 }

@@ -116,24 +116,25 @@ func stranger(c *fake.Cloud, _ oauth.Secret) oauth.Secret { return c.Keystone.Ad
 func validate(by caller, head bool) guard {
 	return func(c *fake.Cloud, id oauth.Secret) string {
 		ctx, v := c.T.Context(), oauth.Validation{Caller: by(c, id), Subject: id}
-		shown, err := c.Service.ValidateOwn(ctx, v)
+		reviewer := c.Service.Reviewer()
+		review, err := reviewer.BeforeAsking(ctx, v)
 		var answer error
-		if shown == nil && err == nil {
+		if review.Action == oauth.KeystoneDecides && err == nil {
 			var token oauth.Token
 			token, answer = c.Keystone.Forwarded(ctx, v.Caller, v.Subject)
 			switch {
 			case errors.Is(answer, oauth.ErrTokenHidden), errors.Is(answer, oauth.ErrTokenSuspended):
-				shown, err = c.Service.ReviewForbidden(ctx, v)
+				review, err = reviewer.AfterForbidden(ctx, v)
 			case answer == nil && head:
-				shown, err = c.Service.ReviewUnseen(ctx, v)
+				review, err = reviewer.AfterValidHead(ctx, v)
 			case answer == nil:
-				shown, err = c.Service.ReviewValid(ctx, v, token)
+				review, err = reviewer.AfterValid(ctx, v, token)
 			}
 		}
 		switch {
 		case err != nil:
 			return reasonOf(err)
-		case shown != nil:
+		case review.Action == oauth.ShowToken:
 			return "shown as delegated"
 		}
 		return "Keystone's " + reasonOf(answer)

@@ -1,30 +1,32 @@
 package oauth_test
 
 import (
+	"crypto/sha256"
 	"errors"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/oauthproxy/oauth-proxy/internal/fake"
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-// overheard are the answers that cross the proxy and show a token.
-var overheard = map[string]func(*fake.Cloud, oauth.Token){
+// answersWithAToken are the answers that cross the proxy and show a token.
+var answersWithAToken = map[string]func(*fake.Cloud, oauth.Token){
 	"a login": func(c *fake.Cloud, t oauth.Token) { _ = c.Service.ScreenLogin(c.T.Context(), t) },
 	"a validation": func(c *fake.Cloud, t oauth.Token) {
 		_, _ = c.Service.ReviewValid(c.T.Context(), oauth.Validation{Caller: c.Admin.Token, Subject: t.ID}, t)
 	},
 }
 
-func TestAnOrdinaryTokenThatWasOverheardCostsNoCall(t *testing.T) {
-	for answer, overhear := range overheard {
+func TestAnOrdinaryTokenThatWasSeenInAnAnswerCostsNoCall(t *testing.T) {
+	for answer, see := range answersWithAToken {
 		for kind, login := range map[string]func(*fake.Cloud) oauth.Token{"federated": federatedLogin, "foreign trust": foreignTrustLogin} {
 			t.Run(answer+"/"+kind, func(t *testing.T) {
 				c := fake.NewCloud(t)
 				token := login(c)
 				callsOf(c)
-				overhear(c, token)
+				see(c, token)
 				is(t, c.Service.CheckCaller(t.Context(), token.ID), nil)
 				is(t, c.Service.Screen(t.Context(), token.ID), nil)
 				same(t, validate(byAdmin, true)(c, token.ID), "Keystone's ok")
@@ -39,7 +41,7 @@ func TestAnOrdinaryTokenThatWasOverheardCostsNoCall(t *testing.T) {
 }
 
 func TestNoAnswerMakesADelegatedTokenOrdinary(t *testing.T) {
-	for answer, overhear := range overheard {
+	for answer, see := range answersWithAToken {
 		for name, spoil := range map[string]func(*fake.Cloud, string) string{
 			"whole":    func(_ *fake.Cloud, body string) string { return body },
 			"no token": func(*fake.Cloud, string) string { return `{"versions":[]}` },
@@ -55,7 +57,7 @@ func TestNoAnswerMakesADelegatedTokenOrdinary(t *testing.T) {
 			t.Run(answer+"/"+name, func(t *testing.T) {
 				c := fake.NewCloud(t)
 				token := mintElsewhere(c, c.Alice).Token
-				overhear(c, oauth.Token{ID: token.ID, JSON: []byte(spoil(c, string(token.JSON)))})
+				see(c, oauth.Token{ID: token.ID, JSON: []byte(spoil(c, string(token.JSON)))})
 				c.Keystone.Fail("ServiceUserID", nil)
 				refused(t, c.Service.Screen(t.Context(), token.ID), "delegated_caller")
 			})
@@ -125,4 +127,82 @@ func TestNoGuardGuessesWhenKeystoneAndTheStoreFailWithinARequest(t *testing.T) {
 	refused(t, s.CheckCaller(t.Context(), token), "keystone_unavailable")
 	_, _, err := s.RevokeToken(t.Context(), oauth.Validation{Caller: c.Admin.Token, Subject: token})
 	refused(t, err, "keystone_unavailable")
+}
+
+// failServiceUser returns a replica that has seen no token, and whose service user cannot ask about one.
+func failServiceUser(c *fake.Cloud) *oauth.Service {
+	// Keystone hides a trust's token from itself, in whatever spelling it takes.
+	c.Keystone.Fail("Validate", oauth.ErrTokenHidden)
+	c.Keystone.Fail("ValidateAsService", fake.ErrKeystoneDown)
+	return c.Replica().Service
+}
+
+func TestAnUndecidedTokenPassesOnlyAsKeystoneSpelledIt(t *testing.T) {
+	c := fake.NewCloud(t)
+	ended, foreign := endInStore(c, mintElsewhere(c, c.Alice)), foreignTrustLogin(c).ID
+	s := failServiceUser(c)
+	is(t, s.CheckCaller(t.Context(), foreign), nil)
+	for _, spelled := range []oauth.Secret{ended, ended + "==x", ended + "==more==", "." + ended + "==x.", "eyJ.." + ended + "==x", ended + "é==x", foreign + "=="} {
+		refused(t, s.CheckCaller(t.Context(), spelled), "keystone_unavailable")
+		v := oauth.Validation{Caller: c.Admin.Token, Subject: spelled}
+		refused(t, errOf(s.Reviewer().BeforeRevoking(t.Context(), v)), "keystone_unavailable")
+		refused(t, errOf(s.Reviewer().AfterForbidden(t.Context(), v)), "keystone_unavailable")
+	}
+}
+
+func TestAJWSTokenIsKnownByEitherFingerprint(t *testing.T) {
+	signed := "eyJhbGciOiJFUzI1NiJ9." + strings.Repeat("payload-", 40)
+	issued, resigned := oauth.Secret(signed+".first-signature"), oauth.Secret(signed+".second-signature")
+	ofSignedPart := sha256.Sum256([]byte(signed))
+	// Release 0.2.0 hashes the digits, without the dots and the last digit.
+	ofRelease := sha256.Sum256([]byte(strings.ReplaceAll(signed+".first-signatur", ".", "")))
+	for token, noted := range map[oauth.Secret][sha256.Size]byte{resigned: ofSignedPart, issued: ofRelease} {
+		c := fake.NewCloud(t)
+		s := failServiceUser(c)
+		is(t, s.CheckCaller(t.Context(), token), nil)
+		is(t, c.Store.NoteMinted(t.Context(), oauth.Fingerprint(noted[:16]), time.Hour), nil)
+		refused(t, s.CheckCaller(t.Context(), token), "keystone_unavailable")
+	}
+}
+
+func TestARevocationIsNotForwardedInASpellingThatKeystoneWasNotAskedAbout(t *testing.T) {
+	c := fake.NewCloud(t)
+	token := mintElsewhere(c, c.Alice).ID
+	padded := token + oauth.Secret(strings.Repeat(".", 9000))
+	refused(t, errOf(c.Service.Reviewer().BeforeRevoking(t.Context(), oauth.Validation{Caller: c.Admin.Token, Subject: padded})), "token_not_found")
+	is(t, c.Service.CheckCaller(t.Context(), token), nil)
+}
+
+func TestOnlyASuspendedDelegatedCallerLosesKeystonesForbidden(t *testing.T) {
+	c := fake.NewCloud(t)
+	ours, foreign := c.Authenticate(c.Delegate(c.Alice)).ID, foreignTrustLogin(c).ID
+	is(t, c.Service.RecheckCaller(t.Context(), ours), nil)
+	is(t, c.Service.RecheckCaller(t.Context(), suspend(c, ours)), oauth.ErrBadCaller)
+	callsOf(c)
+	is(t, c.Service.RecheckCaller(t.Context(), foreign), nil)
+	is(t, c.Service.RecheckCaller(t.Context(), c.Alice.Token), nil)
+	same(t, callsOf(c), nil)
+}
+
+func TestAKeystoneOutageIsKnownByItsCauseOrByItsReason(t *testing.T) {
+	relabelled := oauth.KeystoneOutage(errors.New("down"))
+	relabelled.Reason = "another_label"
+	for failure, want := range map[*oauth.Error]string{
+		relabelled: "another_label", {Kind: oauth.Unavailable, Reason: "keystone_unavailable"}: "keystone_unavailable", errServiceLogin: "ok",
+	} {
+		c := fake.NewCloud(t)
+		foreign := foreignTrustLogin(c).ID
+		c.Keystone.Fail("ValidateAsService", failure)
+		c.Store.Fail("WasMinted", fake.ErrStoreDown)
+		same(t, reasonOf(c.Service.CheckCaller(t.Context(), foreign)), want)
+	}
+}
+
+func TestTheCatalogOfADelegatedTokenIsFetchedLast(t *testing.T) {
+	c := fake.NewCloud(t)
+	v := oauth.Validation{Caller: c.Alice.Token, Subject: mintElsewhere(c, c.Alice).ID, ValidateOptions: oauth.ValidateOptions{Catalog: true}}
+	callsOf(c)
+	review := must(c.Service.Reviewer().AfterForbidden(t.Context(), v))(t)
+	same(t, c.Keystone.Take(), []string{"ValidateAsService", "Validate", "ValidateAsService"})
+	same(t, review.Action == oauth.ShowToken && strings.Contains(string(review.Token.JSON), `"catalog"`), true)
 }

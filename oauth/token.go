@@ -1,7 +1,6 @@
 package oauth
 
 import (
-	"crypto/sha256"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -47,32 +46,3 @@ func (t Token) adminProject() *bool {
 	return new(v.Bool())
 }
 
-// Fingerprint is a hash that the common spellings of one token share. Keystone
-// accepts a token in endless spellings, such as with "=" or dots added. So a known
-// fingerprint shows that a token was seen before, but an unknown one proves nothing.
-type Fingerprint [16]byte
-
-func fingerprint(token Secret) Fingerprint {
-	digits := make([]byte, 0, 512)
-	for _, c := range []byte(token) {
-		switch {
-		case c == '+':
-			digits = append(digits, '-')
-		case c == '/':
-			digits = append(digits, '_')
-		case c != '.' && c != '~' && isUnreserved(c):
-			digits = append(digits, c)
-		}
-	}
-	// Base64 ignores some bits of the last digit, so that digit is left out. The
-	// rest of a real token's signature still makes it unique.
-	const shortestToken = 128
-	if len(digits) >= shortestToken {
-		digits = digits[:len(digits)-1]
-	}
-	sum := sha256.Sum256(digits)
-	return Fingerprint(sum[:16])
-}
-
-// fingerprints are those under which a minted token is noted.
-func fingerprints(token Secret) []Fingerprint { return []Fingerprint{fingerprint(token)} }

@@ -7,139 +7,191 @@ import (
 )
 
 // Validation is a question about a token: GET, HEAD or DELETE /v3/auth/tokens.
-//
-// The methods that take one return a token if the proxy must answer with it, an
-// error if it must refuse, and neither if Keystone's own answer stands.
 type Validation struct {
 	Caller, Subject Secret
 	ValidateOptions
 }
 
-// review is the proxy's part in a validation. If it has no token and no error,
-// Keystone's answer stands.
-type review struct {
-	shown *DelegatedToken
-	err   error
+// Action is what the proxy does about a Validation that it does not refuse.
+type Action int
+
+// The actions of a Review.
+const (
+	// KeystoneDecides leaves the request, or the answer that it already got, to Keystone.
+	KeystoneDecides Action = iota
+	// ShowToken answers with the delegated token.
+	ShowToken
+	// ConfirmRevocation answers that the delegated token has been revoked.
+	ConfirmRevocation
+	// ForwardRevocation lets Keystone decide whether the caller may revoke the delegated token.
+	ForwardRevocation
+)
+
+// Review is the proxy's part in a Validation.
+type Review struct {
+	Action Action
+	// Token is set for every action but KeystoneDecides.
+	Token DelegatedToken
 }
 
-var keystoneDecides = review{}
+var keystoneDecides = Review{Action: KeystoneDecides}
 
-func (r review) result() (*DelegatedToken, error) { return r.shown, r.err }
+// Reviewer has one method for each point at which the proxy looks at a Validation.
+// An error is a refusal or an outage, which takes the place of Keystone's answer.
+type Reviewer struct{ g *guards }
 
-func (g *guards) ValidateOwn(ctx context.Context, v Validation) (*DelegatedToken, error) {
+// BeforeAsking answers for a token that validates itself and was seen here as
+// delegated. It spares the call that Keystone would refuse.
+func (r Reviewer) BeforeAsking(ctx context.Context, v Validation) (Review, error) {
 	if v.Caller == v.Subject && !v.AllowExpired {
-		if _, seen := g.seen.accessTokenOf(v.Subject); seen {
-			return g.ReviewForbidden(ctx, v)
+		if _, seen := r.g.seen.accessTokenOf(v.Subject); seen {
+			return r.AfterForbidden(ctx, v)
 		}
 	}
-	return keystoneDecides.result()
+	return keystoneDecides, nil
 }
 
-func (g *guards) ReviewValid(ctx context.Context, v Validation, token Token) (*DelegatedToken, error) {
-	return g.reviewAccepted(ctx, v, g.overhear(ctx, v.Subject, token)).result()
+// AfterValid takes a token that Keystone found valid and showed to the caller.
+func (r Reviewer) AfterValid(ctx context.Context, v Validation, token Token) (Review, error) {
+	return r.g.reviewAccepted(ctx, v, r.g.classifyAndRemember(ctx, v.Subject, token))
 }
 
-func (g *guards) ReviewUnseen(ctx context.Context, v Validation) (*DelegatedToken, error) {
+// AfterValidHead takes Keystone's yes to a HEAD, which does not show the token.
+func (r Reviewer) AfterValidHead(ctx context.Context, v Validation) (Review, error) {
+	g := r.g
 	if !MayBeDelegated(v.Subject) || g.seen.isOrdinary(v.Subject) {
-		return keystoneDecides.result()
+		return keystoneDecides, nil
 	}
 	subject, err := g.askAsCaller(ctx, v)
 	if err != nil {
-		return nil, err
+		return Review{}, err
 	}
 	g.remember(v.Subject, subject)
 	subject.token.ID = v.Subject
-	return g.reviewAccepted(ctx, v, subject).result()
+	return g.reviewAccepted(ctx, v, subject)
 }
 
 // reviewAccepted lets Keystone's yes stand only for an ordinary token.
-func (g *guards) reviewAccepted(ctx context.Context, v Validation, subject verdict) review {
+func (g *guards) reviewAccepted(ctx context.Context, v Validation, subject verdict) (Review, error) {
 	switch subject.standing {
 	case ordinary:
-		return keystoneDecides
+		return keystoneDecides, nil
 	case delegated:
 		return g.reviewDelegated(ctx, v, subject.token)
 	case invalid, suspended, undecided:
 	}
-	return review{err: subject.why}
+	return Review{}, subject.why
 }
 
-func (g *guards) ReviewForbidden(ctx context.Context, v Validation) (*DelegatedToken, error) {
+// AfterForbidden takes Keystone's 403. Keystone counts a trust token as the
+// service user's, and so hides it from itself and from the user it acts as. The
+// proxy shows a delegated token to those two, as the built-in OAuth1 would.
+func (r Reviewer) AfterForbidden(ctx context.Context, v Validation) (Review, error) {
+	g := r.g
 	if g.seen.isOrdinary(v.Subject) {
-		return keystoneDecides.result()
+		return keystoneDecides, nil
 	}
-	subject := g.askAsService(ctx, v.Subject, v.ValidateOptions)
+	// A catalog may hold memory that other calls wait for, so no call may follow the one that fetches it.
+	options := v.ValidateOptions
+	options.Catalog = v.Catalog && v.Caller == v.Subject
+	subject := g.askAsService(ctx, v.Subject, options)
 	g.remember(v.Subject, subject)
 	switch subject.standing {
 	case ordinary, invalid:
 	case delegated:
 		subject.token.ID = v.Subject
-		r := g.reviewDelegated(ctx, v, subject.token)
-		if r.err != nil {
-			return nil, r.err
+		review, err := g.reviewDelegated(ctx, v, subject.token)
+		if err != nil {
+			return Review{}, err
 		}
-		if owns, err := g.callerOwns(ctx, v, r.shown.Access); !owns {
-			return nil, err
+		if owns, err := g.callerOwns(ctx, v, review.Token.Access); !owns {
+			return keystoneDecides, err
 		}
-		return r.result()
+		if options != v.ValidateOptions {
+			return g.fetchCatalog(ctx, v, review)
+		}
+		return review, nil
 	case suspended:
 		// keystonemiddleware reads 404 as "invalid", but 403 as a failure of Keystone.
-		if g.wasMinted(ctx, v.Subject) {
-			return nil, &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
+		if g.mayBeMinted(ctx, v.Subject) {
+			return Review{}, &Error{Kind: NotFound, Reason: ErrTrustSuspended.Reason, Message: ErrTokenNotFound.Message}
 		}
 	case undecided:
-		if g.mustWait(ctx, v.Subject, subject) {
-			return nil, subject.why
+		if g.mustRefuseUndecided(ctx, v.Subject, subject) {
+			return Review{}, subject.why
 		}
 	}
-	return keystoneDecides.result()
+	return keystoneDecides, nil
 }
 
-func (g *guards) RevokeToken(ctx context.Context, v Validation) (_ *DelegatedToken, revoked bool, _ error) {
+func (g *guards) fetchCatalog(ctx context.Context, v Validation, review Review) (Review, error) {
+	token, err := g.keystone.ValidateAsService(ctx, sendable(v.Subject), v.ValidateOptions)
+	switch {
+	case isOutage(err):
+		return Review{}, err
+	case err != nil:
+		return Review{}, ErrTokenNotFound // It has ended or been suspended since the first call.
+	}
+	review.Token.JSON = token.JSON
+	return review, nil
+}
+
+// BeforeRevoking comes before Keystone sees a DELETE. It takes a delegated token out
+// of reuse. It revokes it too if the caller is the token itself or its user.
+func (r Reviewer) BeforeRevoking(ctx context.Context, v Validation) (Review, error) {
+	g := r.g
 	subject, err := g.recognize(ctx, v.Subject)
 	if err != nil {
-		return nil, false, err
+		return Review{}, err
 	}
 	switch subject.standing {
-	case ordinary, invalid, suspended:
+	case ordinary, suspended:
+	case invalid:
+		// Keystone was asked about another text, and may take this one for a valid delegated
+		// token. It would then revoke a token that stays in reuse, with no audit event.
+		if MayBeDelegated(v.Subject) && sendable(v.Subject) != v.Subject {
+			return Review{}, errNoDelegation(v, ErrTokenNotFound.Reason, nil)
+		}
 	case delegated:
 		return g.revokeDelegated(ctx, v, subject.token)
 	case undecided:
-		if g.mustWait(ctx, v.Subject, subject) {
-			return nil, false, subject.why
+		if g.mustRefuseUndecided(ctx, v.Subject, subject) {
+			return Review{}, subject.why
 		}
 	}
-	return nil, false, nil
+	return keystoneDecides, nil
 }
 
-func (g *guards) revokeDelegated(ctx context.Context, v Validation, token Token) (_ *DelegatedToken, revoked bool, _ error) {
+func (g *guards) revokeDelegated(ctx context.Context, v Validation, token Token) (Review, error) {
 	// A disabled consumer's token can be revoked too. Otherwise it would work again once the consumer does.
 	access, err := g.accessTokenOf(ctx, v, token)
 	if err != nil {
-		return nil, false, err
+		return Review{}, err
 	}
-	shown := new(g.present(token, access))
+	shown := g.present(token, access)
 	// This needs no permission: whoever holds the token could revoke it outright.
-	if err := g.store.UnshareToken(ctx, shown.Access.ID); err != nil {
-		return nil, false, err
+	if err := g.store.UnshareToken(ctx, access.ID); err != nil {
+		return Review{}, err
 	}
-	if owns, err := g.callerOwns(ctx, v, shown.Access); !owns {
-		return shown, false, err
+	if owns, err := g.callerOwns(ctx, v, access); !owns {
+		return Review{ForwardRevocation, shown}, err
 	}
-	err = g.keystone.RevokeAsService(ctx, token.ID)
-	return shown, err == nil, err
+	if err := g.keystone.RevokeAsService(ctx, token.ID); err != nil {
+		return Review{ForwardRevocation, shown}, err
+	}
+	return Review{ConfirmRevocation, shown}, nil
 }
 
 // reviewDelegated shows a delegated token if its delegation has not ended, and
 // refuses it otherwise. It never leaves the answer to Keystone.
-func (g *guards) reviewDelegated(ctx context.Context, v Validation, token Token) review {
+func (g *guards) reviewDelegated(ctx context.Context, v Validation, token Token) (Review, error) {
 	switch access, err := g.accessTokenOf(ctx, v, token); {
 	case err != nil:
-		return review{err: err}
+		return Review{}, err
 	case access.ConsumerDisabled:
-		return review{err: errNoDelegation(v, ErrConsumerDisabled.Reason, nil)}
+		return Review{}, errNoDelegation(v, ErrConsumerDisabled.Reason, nil)
 	default:
-		return review{shown: new(g.present(token, access))}
+		return Review{ShowToken, g.present(token, access)}, nil
 	}
 }
 
@@ -194,7 +246,7 @@ func (g *guards) callerOwns(ctx context.Context, v Validation, subject AccessTok
 		return sameUser, nil
 	case delegated:
 		if sameUser {
-			err := g.reviewDelegated(ctx, Validation{Caller: v.Caller, Subject: v.Caller}, caller.token).err
+			_, err := g.reviewDelegated(ctx, Validation{Caller: v.Caller, Subject: v.Caller}, caller.token)
 			return err == nil, err
 		}
 	case undecided:

@@ -120,9 +120,9 @@ func (g *guards) remember(id Secret, v verdict) {
 	}
 }
 
-// overhear classifies a token that Keystone has shown for another reason, such as
+// classifyAndRemember classifies a token that Keystone has shown for another reason, such as
 // a login. Remembering it spares CheckCaller a call when the token is used.
-func (g *guards) overhear(ctx context.Context, id Secret, token Token) verdict {
+func (g *guards) classifyAndRemember(ctx context.Context, id Secret, token Token) verdict {
 	v := g.classify(ctx, token, nil)
 	// An answer that is cut short, or is about no token, names no trust either.
 	if MayBeDelegated(id) && v.standing == ordinary && !g.seen.isOrdinary(id) && token.isWhole() {
@@ -201,29 +201,35 @@ func sendable(id Secret) Secret {
 // Most Fernet tokens are shorter, and pass CheckCaller at no cost.
 func MayBeDelegated(id Secret) bool { return len(id) >= shortestMinted }
 
-// wasMinted guesses by the fingerprint whether a token is delegated, for when
-// Keystone will not say. A yes may make a guard stricter. A no proves nothing.
-func (g *guards) wasMinted(ctx context.Context, id Secret) bool {
+// mayBeMinted guesses whether a token is delegated, for when Keystone will not say.
+// A yes may make a guard stricter. A no proves nothing.
+func (g *guards) mayBeMinted(ctx context.Context, id Secret) bool {
 	minted, _ := g.lookUpMinted(ctx, id)
 	return minted
 }
 
-// mustWait reports whether an undecided token gets the outage as its answer. That is so if it
-// was minted here, or if Keystone and the store have both just failed. Any other goes on, so
-// that other users' trusts keep working while the service user cannot log in.
-func (g *guards) mustWait(ctx context.Context, id Secret, v verdict) bool {
+// mustRefuseUndecided reports whether an undecided token gets the outage as its answer. That is
+// so if it may have been minted here, or if Keystone and the store have both just failed. Any other
+// goes on, so that other users' trusts keep working while the service user cannot log in.
+func (g *guards) mustRefuseUndecided(ctx context.Context, id Secret, v verdict) bool {
 	minted, err := g.lookUpMinted(ctx, id)
-	failure, _ := errors.AsType[*Error](v.why)
-	return minted || err != nil && failure != nil && failure.Reason == "keystone_unavailable"
+	return minted || err != nil && isKeystoneOutage(v.why)
 }
 
+// lookUpMinted takes a token in an unusual spelling for a minted one, because a
+// fingerprint does not cover every spelling. No client needs such a spelling.
 func (g *guards) lookUpMinted(ctx context.Context, id Secret) (bool, error) {
 	if !MayBeDelegated(id) {
 		return false, nil
 	}
-	if _, seen := g.seen.accessTokenOf(id); seen {
+	if _, seen := g.seen.accessTokenOf(id); seen || !isSpelledAsIssued(id) {
 		return true, nil
 	}
-	// This follows a call that may have used up the deadline.
-	return g.store.WasMinted(context.WithoutCancel(ctx), fingerprint(id))
+	for _, f := range fingerprints(id) {
+		// This follows a call that may have used up the deadline.
+		if minted, err := g.store.WasMinted(context.WithoutCancel(ctx), f); minted || err != nil {
+			return minted, err
+		}
+	}
+	return false, nil
 }

@@ -156,8 +156,8 @@ func (t *trial) validate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	delegated, err := t.service.ReviewValid(ctx, oauth.Validation{Subject: t.minted.ID}, token)
-	if err == nil && (delegated == nil || delegated.UserID() != t.user.UserID) {
+	review, err := t.service.Reviewer().AfterValid(ctx, oauth.Validation{Subject: t.minted.ID}, token)
+	if err == nil && (review.Action != oauth.ShowToken || review.Token.UserID() != t.user.UserID) {
 		err = errors.New("it does not stand for the user's delegation")
 	}
 	return err

@@ -21,43 +21,48 @@ func (g *Guard) Validate(w *reply.Writer, r *request.Request) error {
 	if err != nil {
 		return err
 	}
-	own, err := g.service.ValidateOwn(r.Context(), v)
+	own, err := g.service.Reviewer().BeforeAsking(r.Context(), v)
 	if err != nil {
 		return err
 	}
-	if own != nil {
-		return w.Token(http.StatusOK, *own, v.Catalog)
+	if own.Action == oauth.ShowToken {
+		return w.Token(http.StatusOK, own.Token, v.Catalog)
 	}
-	review := func(answer *upstream.Answer) error {
-		delegated, err := g.findDelegated(r, v, answer)
+	amend := func(answer *upstream.Answer) error {
+		if v.Caller != v.Subject {
+			if err := g.refuseSuspendedCaller(r)(answer); err != nil {
+				return err
+			}
+		}
+		review, err := g.reviewAnswer(r, v, answer)
 		if err != nil {
 			// Forward would blame Keystone for an error of the store.
 			return reply.RefusalOf(err)
 		}
-		if delegated != nil {
+		if review.Action == oauth.ShowToken {
 			answer.Header().Set("X-Subject-Token", v.Subject.Reveal())
-			answer.Replace(http.StatusOK, reply.TokenJSON(*delegated, v.Catalog))
+			answer.Replace(http.StatusOK, reply.TokenJSON(review.Token, v.Catalog))
 		}
 		return nil
 	}
-	return g.keystone.Forward(w, r, upstream.Changes{Caller: v.Caller, Subject: v.Subject, PlainAnswer: true, Review: review})
+	return g.keystone.Forward(w, r, upstream.Changes{Caller: v.Caller, Subject: v.Subject, PlainAnswer: true, Review: amend})
 }
 
-// findDelegated returns the delegated token to show, or nil if Keystone's answer stands.
-func (g *Guard) findDelegated(r *request.Request, v oauth.Validation, answer *upstream.Answer) (*oauth.DelegatedToken, error) {
+func (g *Guard) reviewAnswer(r *request.Request, v oauth.Validation, answer *upstream.Answer) (oauth.Review, error) {
+	reviewer := g.service.Reviewer()
 	switch {
 	case answer.Status() == http.StatusForbidden && v.Subject != "":
-		return g.service.ReviewForbidden(r.Context(), v)
+		return reviewer.AfterForbidden(r.Context(), v)
 	case answer.Status() != http.StatusOK:
-		return nil, nil
+		return oauth.Review{Action: oauth.KeystoneDecides}, nil
 	case r.Method() == http.MethodHead:
-		return g.service.ReviewUnseen(r.Context(), v)
+		return reviewer.AfterValidHead(r.Context(), v)
 	}
 	body, err := answer.JSON()
 	if err != nil {
-		return nil, err
+		return oauth.Review{}, err
 	}
-	return g.service.ReviewValid(r.Context(), v, oauth.Token{ID: v.Subject, JSON: body})
+	return reviewer.AfterValid(r.Context(), v, oauth.Token{ID: v.Subject, JSON: body})
 }
 
 // Revoke is DELETE /v3/auth/tokens. The proxy revokes a delegated token for the token
@@ -68,27 +73,47 @@ func (g *Guard) Revoke(w *reply.Writer, r *request.Request) error {
 	if err != nil {
 		return err
 	}
-	delegated, revoked, err := g.service.RevokeToken(r.Context(), oauth.Validation{Caller: v.Caller, Subject: v.Subject})
-	switch {
-	case err != nil:
-		return err
-	case revoked:
-		err = w.NoContent()
-	default:
-		err = g.keystone.Forward(w, r, upstream.Changes{Caller: v.Caller, Subject: v.Subject})
-	}
-	if delegated == nil || w.Status() != http.StatusNoContent {
+	review, err := g.service.Reviewer().BeforeRevoking(r.Context(), oauth.Validation{Caller: v.Caller, Subject: v.Subject})
+	if err != nil {
 		return err
 	}
-	w.UserID = delegated.Access.UserID
-	if !revoked {
+	if review.Action == oauth.ConfirmRevocation {
+		auditRevocation(w, review.Token, review.Token.Access.UserID)
+		return w.NoContent()
+	}
+	changes := upstream.Changes{Caller: v.Caller, Subject: v.Subject}
+	if v.Caller != v.Subject {
+		changes.Review = g.refuseSuspendedCaller(r)
+	}
+	err = g.keystone.Forward(w, r, changes)
+	if review.Action == oauth.ForwardRevocation && w.Status() == http.StatusNoContent {
 		// Keystone answered, so only Keystone can say who called.
 		w.AdoptRequestID()
 		who, _ := g.service.Identify(context.WithoutCancel(r.Context()), v.Caller) // the event is written even if this fails
-		w.UserID = who.UserID
+		auditRevocation(w, review.Token, who.UserID)
 	}
-	w.AuditDelegation("token_revoked", delegated.Access.Delegation).Str("audit_id", reply.AuditID(delegated.Token)).Send()
 	return err
+}
+
+func auditRevocation(w *reply.Writer, token oauth.DelegatedToken, callerID string) {
+	w.UserID = callerID
+	w.AuditDelegation("token_revoked", token.Access.Delegation).Str("audit_id", reply.AuditID(token.Token)).Send()
+}
+
+// refuseSuspendedCaller turns Keystone's refusal into 401 if the caller is a delegated token
+// that is suspended. Keystone says 403 for a disabled user or a lost role, and 404 for a
+// disabled project, but a client logs in again only after a 401.
+func (g *Guard) refuseSuspendedCaller(r *request.Request) func(*upstream.Answer) error {
+	return func(answer *upstream.Answer) error {
+		if answer.Status() != http.StatusForbidden && answer.Status() != http.StatusNotFound {
+			return nil
+		}
+		caller, err := r.Caller()
+		if err != nil {
+			return err
+		}
+		return g.service.RecheckCaller(r.Context(), caller)
+	}
 }
 
 func (g *Guard) readValidation(r *request.Request) (v oauth.Validation, err error) {
