@@ -50,6 +50,10 @@ type run struct {
 	clients  [2]*sandbox.Client
 	// answered counts definite answers, and unanswered the 503s and broken connections.
 	answered, unanswered atomic.Int64
+	tokensMinted         atomic.Int64
+	logs                 [2]*sandbox.LogPipe
+	// stalls counts the starts and ends of the logs' stalls, and so is odd during one.
+	stalls atomic.Int64
 
 	mu    sync.Mutex
 	tally map[string]int
@@ -95,6 +99,8 @@ func startRun(t *testing.T) *run {
 
 	r := &run{Env: e, replicas: [2]*sandbox.Proxy{e.Proxy, e.Replica().Proxy}, tally: map[string]int{}}
 	for i, replica := range r.replicas {
+		r.logs[i] = harness.Must(replica.PipeLog(t.Context()))(t)
+		t.Cleanup(r.logs[i].Close)
 		r.clients[i] = sandbox.NewClient(publicURL)
 		r.clients[i].HTTP.Transport.(*http.Transport).DialContext = func(ctx context.Context, network, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, network, replica.Config.Listen)

@@ -7,11 +7,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/oauthproxy/oauth-proxy/e2e/harness"
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
 type fault struct {
-	// victim is an index into the two replicas, Redis and Keystone.
+	// victim is an index into the two replicas, Redis, Keystone and the replicas' logs.
 	victim int
 	kind   string
 	lasts  time.Duration
@@ -19,15 +20,21 @@ type fault struct {
 	together bool
 }
 
+// logs is the victim whose only fault is to be stuck.
+const logs = 4
+
 // planFaults deals from shuffled decks, so that even a short run is varied.
 func planFaults(dice *rand.Rand, n int) []fault {
 	kinds := []string{"kill", "pause", "kill", "pause", "restart"}
 	var plan []fault
 	for len(plan) < n {
-		for i, victim := range dice.Perm(4) {
-			f := fault{victim: victim, kind: kinds[len(plan)%len(kinds)], together: i > 0 && dice.IntN(4) == 0}
+		for i, victim := range dice.Perm(logs + 1) {
+			f := fault{victim: victim, kind: "stall", together: i > 0 && dice.IntN(4) == 0}
+			if victim != logs {
+				f.kind, kinds = kinds[0], append(kinds[1:], kinds[0])
+			}
 			longest := time.Second
-			if f.kind == "pause" {
+			if f.kind == "pause" || f.kind == "stall" {
 				longest = keystoneTimeout * 3 / 2
 			}
 			f.lasts = time.Duration(dice.Int64N(int64(longest)))
@@ -51,7 +58,30 @@ func (r *run) causeFaults(plan []fault) {
 				}
 			}
 		}
-		active.Go(func() { r.cause(f, victims[f.victim]) })
+		if f.victim == logs {
+			active.Go(func() { r.stallLogs(f) })
+		} else {
+			active.Go(func() { r.cause(f, victims[f.victim]) })
+		}
+	}
+}
+
+// stallLogs lasts until the users have got several tokens, each of which is logged before it is sent.
+func (r *run) stallLogs(f fault) {
+	const answers = 2 * users
+	r.count("fault: stall the logs")
+	r.stalls.Add(1)
+	defer r.stalls.Add(1)
+	for _, pipe := range r.logs {
+		resume := pipe.Stall()
+		defer resume()
+	}
+	time.Sleep(f.lasts)
+	due, deadline := r.tokensMinted.Load()+answers, time.Now().Add(2*harness.Patience)
+	for ; r.tokensMinted.Load() < due && !r.T.Failed(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			r.T.Error("requests wait for the stuck logs")
+		}
 	}
 }
 
@@ -64,7 +94,11 @@ func (r *run) cause(f fault, victim *sandbox.Process) {
 	case "kill":
 		victim.Kill()
 	case "restart":
-		if err := victim.Terminate(r.T.Context()); err != nil && victim.Name == "oauth-proxy" {
+		before := r.stalls.Load()
+		err := victim.Terminate(r.T.Context())
+		// A replica that could not write its audit events says so with its exit status.
+		logsFlowed := before%2 == 0 && r.stalls.Load() == before
+		if err != nil && victim.Name == "oauth-proxy" && logsFlowed {
 			r.T.Errorf("a replica did not stop cleanly: %v\n%s", err, victim.LogTail())
 		}
 	}

@@ -210,6 +210,7 @@ func (u *user) minted(d *delegation, resp *sandbox.Response) bool {
 	case resp == nil:
 		return false
 	case u.judge("mint", resp, d.state(), 201, 401):
+		u.tokensMinted.Add(1)
 		u.tokens = append(u.tokens, &token{id: u.readToken(d, resp).ID, delegation: d})
 	default:
 		d.life = dead
