@@ -18,7 +18,7 @@ import (
 // request ends. Closing clients would not help here: the memory is taken before any write.
 const (
 	// answerBudget counts each answer once, though rewriting it takes up to two copies more.
-	answerBudget = 24 << 20
+	answerBudget = 16 << 20
 	// smallAnswer waits for nothing. It is more than a token with the catalog of most clouds.
 	smallAnswer = 64 << 10
 	// assumedAnswer is what an answer without a length counts until it has been read.
