@@ -23,11 +23,7 @@ where it would fail for want of a store.
 {{- end -}}
 
 {{- $args := list "check" "--before-rollout" -}}
-{{- if and (not .Values.image.digest) (regexMatch `^v?0\.1\.` (.Values.image.tag | default "")) -}}
-  {{- /* That release has none of these flags. public_urls is removed so that a catalog which has not moved is only a warning. */ -}}
-  {{- $args = ternary (list "check" "--offline") (list "check") (not (empty $redisIsNew)) -}}
-  {{- $_ := unset $check.Values.config "public_urls" -}}
-{{- else if $redisIsNew -}}
+{{- if $redisIsNew -}}
   {{- $args = append $args "--skip-redis" -}}
 {{- else if dig "expectStore" true $options -}}
   {{- $args = append $args "--expect-store" -}}
