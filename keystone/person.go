@@ -4,22 +4,18 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"net/url"
 	"strings"
-	"time"
 
 	"github.com/gophercloud/gophercloud/v2"
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/tokens"
+	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/users"
 	"github.com/tidwall/gjson"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
 const receiptHeader = "Openstack-Auth-Receipt"
-
-var (
-	_ oauth.People      = (*Client)(nil)
-	_ oauth.Memberships = (*Client)(nil)
-)
 
 // identityBody is a login on the wire. gophercloud's own cannot ask for an
 // unscoped token, without which Keystone scopes to the user's default project.
@@ -62,11 +58,31 @@ func (c *Client) PasswordLogin(ctx context.Context, name, domain string, passwor
 		return login, nil
 	case r.status == 0:
 		return login, outage(err)
-	// Keystone says this only to someone who knows the password.
+	// Keystone says this only to someone who knows the password, and ends with the user's id.
 	case strings.HasPrefix(r.message, "The password is expired"):
-		return login, oauth.ErrPasswordExpired
+		_, userID, _ := strings.Cut(r.message, "for user: ")
+		return oauth.Login{UserID: strings.TrimSuffix(userID, ".")}, oauth.ErrPasswordExpired
 	}
 	return login, oauth.ErrWrongPassword
+}
+
+// ChangePassword implements oauth.CompleteKeystone.
+func (c *Client) ChangePassword(ctx context.Context, userID string, current, next oauth.Secret) error {
+	opts := users.ChangePasswordOpts{OriginalPassword: current.Reveal(), Password: next.Reveal()}
+	err := users.ChangePassword(ctx, c.as(""), url.PathEscape(userID), opts).Err
+	switch r := refusalOf(err); {
+	case err == nil:
+		return nil
+	case r.status == 0:
+		return outage(err)
+	case r.status == http.StatusUnauthorized:
+		return oauth.ErrWrongPassword
+	case strings.HasPrefix(r.message, "Invalid input"):
+		// A message about the body's schema may quote a password.
+		return oauth.Refusal(oauth.Malformed, "password_refused", "Your password was not changed, because Keystone does not take the new one.")
+	default:
+		return oauth.Refusal(oauth.Malformed, "password_refused", "Your password was not changed. %s", r.message)
+	}
 }
 
 // CodeLogin implements oauth.People.
@@ -138,42 +154,3 @@ func (c *Client) ScopeTo(ctx context.Context, token oauth.Secret, projectID stri
 	return "", oauth.ErrNoRole
 }
 
-// Projects implements oauth.People.
-func (c *Client) Projects(ctx context.Context, token oauth.Secret) ([]oauth.Project, error) {
-	var answer struct {
-		Projects []struct {
-			ID      string `json:"id"`
-			Name    string `json:"name"`
-			Enabled bool   `json:"enabled"`
-		} `json:"projects"`
-	}
-	client := c.as(token)
-	if _, err := client.Get(ctx, client.ServiceURL("auth", "projects"), &answer, nil); err != nil { //nolint:bodyclose // gophercloud does
-		return nil, outage(err)
-	}
-	all := make([]oauth.Project, len(answer.Projects))
-	for i, p := range answer.Projects {
-		all[i] = oauth.Project{ID: p.ID, Name: p.Name, Disabled: !p.Enabled}
-	}
-	return all, nil
-}
-
-// MembershipEnd implements oauth.Memberships.
-func (c *Client) MembershipEnd(ctx context.Context, token oauth.Secret, userID string) (end time.Time, err error) {
-	var answer struct {
-		Groups []struct {
-			// Keystone writes this time in UTC, without a zone.
-			ExpiresAt gophercloud.JSONRFC3339MilliNoZ `json:"membership_expires_at"`
-		} `json:"groups"`
-	}
-	client := c.as(token)
-	if _, err := client.Get(ctx, client.ServiceURL("users", userID, "groups"), &answer, nil); err != nil { //nolint:bodyclose // gophercloud closes it
-		return end, outage(err)
-	}
-	for _, group := range answer.Groups {
-		if at := time.Time(group.ExpiresAt); !at.IsZero() && (end.IsZero() || at.Before(end)) {
-			end = at
-		}
-	}
-	return end, nil
-}

@@ -2,6 +2,7 @@ package oauth
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"strings"
 	"time"
@@ -11,15 +12,20 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// limit allows a subject so many sign-ins, right or wrong, in a window.
+// A sign-in that finds a limit used up by others that are still under way waits for them.
+const (
+	turnPoll    = 250 * time.Millisecond
+	longestTurn = 30 * time.Second
+)
+
+// limit allows a subject so many sign-ins in a window, not counting those that succeed.
 type limit struct {
 	subject  string
 	attempts int
 	window   time.Duration
 }
 
-// addressLimit is high enough for an office that shares one address. An IPv6 /64
-// counts as one address, since a single host can use all of it.
+// addressLimit counts an IPv6 /64 as one address, since a single host can use all of it.
 func addressLimit(from netip.Addr) limit {
 	if from.Is6() {
 		from = netip.PrefixFrom(from, 64).Masked().Addr()
@@ -49,18 +55,40 @@ type RetryAfter time.Duration //nolint:errname // it is read for its value
 
 func (r RetryAfter) Error() string { return "retry after " + time.Duration(r).String() }
 
-// attempt counts a sign-in against each limit in turn, and stops at the first that
-// is used up. So an address that is over its limit cannot go on to lock accounts
-// out. While the store is down, every sign-in is refused.
-func (c *Consent) attempt(ctx context.Context, limits ...limit) error {
-	for _, l := range limits {
-		allowed, wait, err := c.sessions.Attempt(ctx, l.subject, l.attempts, l.window)
-		if err != nil {
+// attempt runs a sign-in if each limit in turn admits it, and stops at the first that is
+// used up. So an address that is over its limit cannot go on to lock accounts out.
+// The sign-in counts while it runs, so that guesses in parallel gain nothing, and is given
+// back if it succeeds. While the store is down, every sign-in is refused.
+func (c *Consent) attempt(ctx context.Context, signIn func() error, limits ...limit) error {
+	if len(limits) == 0 {
+		return signIn()
+	}
+	id := newID()
+	if err := c.admit(ctx, limits[0], id); err != nil {
+		return err
+	}
+	err := c.attempt(ctx, signIn, limits[1:]...)
+	// An expired password is a right one. If the store fails here, the attempt stays counted.
+	_ = c.sessions.EndAttempt(context.WithoutCancel(ctx), limits[0].subject, id, err == nil || errors.Is(err, ErrPasswordExpired))
+	return err
+}
+
+func (c *Consent) admit(ctx context.Context, l limit, id string) error {
+	for waited := time.Duration(0); ; waited += turnPoll {
+		a, err := c.sessions.BeginAttempt(ctx, l.subject, id, l.attempts, l.window)
+		if errors.Is(err, errUnsupported) {
+			a.Allowed, a.RetryAfter, err = c.sessions.Attempt(ctx, l.subject, l.attempts, l.window)
+		}
+		if err != nil || a.Allowed {
 			return err
 		}
-		if !allowed {
-			return Refusal(OverLimit, "sign_in_limit", "There have been too many attempts to sign in.").because(RetryAfter(wait))
+		if a.UnderWay == 0 || waited >= longestTurn {
+			return Refusal(OverLimit, "sign_in_limit", "There have been too many attempts to sign in.").because(RetryAfter(a.RetryAfter))
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(turnPoll):
 		}
 	}
-	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 )
 
 // Consent is what a person does in a browser: sign in, answer a request token,
@@ -12,13 +13,18 @@ import (
 // the API's policy holds here too.
 type Consent struct {
 	service  *Service
-	sessions SessionStore
-	people   People
+	sessions sessionStore
+	people   people
+}
+
+// Consent returns the rules of the consent pages, on the Service's store and Keystone.
+func (s *Service) Consent() *Consent {
+	return &Consent{service: s, sessions: s.store, people: s.keystone}
 }
 
 // NewConsent makes a Consent. Any number of them may share one SessionStore.
 func NewConsent(service *Service, sessions SessionStore, people People) *Consent {
-	return &Consent{service: service, sessions: sessions, people: people}
+	return &Consent{service: service, sessions: completeSessions(sessions), people: completePeople(people)}
 }
 
 // The reasons why a request token cannot be put to a person.
@@ -33,10 +39,36 @@ var (
 	ErrScopeFixed = Refusal(Forbidden, "scope_fixed", "The token is bound to another scope than the requested project.")
 )
 
+// Link is a request token that is worth signing in for.
+type Link struct {
+	Request RequestToken
+	// Consumer is without its secrets.
+	Consumer Consumer
+}
+
 // CheckLink reports whether a request token is worth signing in for.
 func (c *Consent) CheckLink(ctx context.Context, requestTokenID string) error {
-	_, _, err := c.request(ctx, requestTokenID)
+	_, err := c.OpenLink(ctx, requestTokenID)
 	return err
+}
+
+// OpenLink is CheckLink, and returns what it has read. The Link is set with
+// ErrConsumerDisabled and ErrCallbackNotAllowed too.
+func (c *Consent) OpenLink(ctx context.Context, requestTokenID string) (Link, error) {
+	t, _, err := c.request(ctx, requestTokenID)
+	if err != nil {
+		return Link{}, err
+	}
+	terms, err := c.termsOf(ctx, t)
+	return Link{Request: terms.request, Consumer: terms.consumer}, err
+}
+
+func (c *Consent) termsOf(ctx context.Context, t RequestToken) (terms, error) {
+	found, err := c.service.termsOf(ctx, t)
+	if errors.Is(err, ErrUnknown) {
+		err = ErrLinkUsed
+	}
+	return found, err
 }
 
 func (c *Consent) request(ctx context.Context, id string) (RequestToken, *Approval, error) {
@@ -98,21 +130,46 @@ func (c *Consent) Approve(ctx context.Context, p Person, requestTokenID string, 
 // ApproveOn is Approve with the project that the person chose. That counts only
 // if the request token names none.
 func (c *Consent) ApproveOn(ctx context.Context, p Person, requestTokenID, projectID string, roleIDs []string) (Answer, error) {
+	return c.ApproveWith(ctx, p, requestTokenID, Choice{ProjectID: projectID, RoleIDs: roleIDs})
+}
+
+// Choice is what a person approves.
+type Choice struct {
+	// ProjectID counts only if the request token names no project.
+	ProjectID string
+	RoleIDs   []string
+	// Lifetime, if above 0, is the longest that the grant may last from now, whatever
+	// the consumer's settings are by then.
+	Lifetime time.Duration
+}
+
+// matches reports whether an earlier approval is for this choice, and lasts no longer.
+func (ch Choice) matches(a Approval) bool {
+	short := ch.Lifetime <= 0 || !a.LatestEnd.IsZero() && a.LatestEnd.Sub(a.GrantedAt) <= ch.Lifetime
+	return short && a.ProjectID == ch.ProjectID && len(a.Roles) == len(ch.RoleIDs) &&
+		!slices.ContainsFunc(a.Roles, func(r Role) bool { return !slices.Contains(ch.RoleIDs, r.ID) })
+}
+
+// ApproveWith is Approve with all that the person chose.
+func (c *Consent) ApproveWith(ctx context.Context, p Person, requestTokenID string, choice Choice) (Answer, error) {
 	t, _, err := c.request(ctx, requestTokenID)
+	if err == nil {
+		err = c.checkEnabled(ctx, p)
+	}
 	if err != nil {
 		return Answer{}, err
 	}
-	projectID = cmp.Or(t.ProjectID, projectID)
-	caller, err := c.onProject(ctx, p, projectID)
+	choice.ProjectID = cmp.Or(t.ProjectID, choice.ProjectID)
+	caller, err := c.onProject(ctx, p, choice.ProjectID)
 	if err != nil {
 		return Answer{}, err
 	}
-	roleIDs = slices.Compact(slices.Sorted(slices.Values(roleIDs)))
-	roles := make([]Role, len(roleIDs))
-	for i, id := range roleIDs {
+	choice.RoleIDs = slices.Compact(slices.Sorted(slices.Values(choice.RoleIDs)))
+	roles := make([]Role, len(choice.RoleIDs))
+	for i, id := range choice.RoleIDs {
 		roles[i].ID = id
 	}
-	approval, refusal := c.service.Authorize(ctx, caller, t.ID, roles)
+	approval, refusal := c.service.authorize(ctx, caller, t.ID, roles, choice.Lifetime)
 	if refusal == nil {
 		return Answer{Request: t, Approval: approval}, nil
 	}
@@ -123,27 +180,8 @@ func (c *Consent) ApproveOn(ctx context.Context, p Person, requestTokenID, proje
 	if err != nil {
 		return Answer{}, err
 	}
-	if !errors.Is(refusal, ErrAuthorized) || first == nil || first.UserID != p.UserID() ||
-		first.ProjectID != projectID || !hasExactly(first.Roles, roleIDs) {
+	if !errors.Is(refusal, ErrAuthorized) || first == nil || first.UserID != p.UserID() || !choice.matches(*first) {
 		return Answer{}, refusal
 	}
 	return Answer{Request: t, Approval: *first, Repeated: true}, nil
-}
-
-func hasExactly(roles []Role, distinctIDs []string) bool {
-	return len(roles) == len(distinctIDs) &&
-		!slices.ContainsFunc(roles, func(r Role) bool { return !slices.Contains(distinctIDs, r.ID) })
-}
-
-// Deny ends a request token that has no approval, and returns it. That needs no
-// role, so that a person who was sent a stranger's link can refuse it.
-func (c *Consent) Deny(ctx context.Context, p Person, requestTokenID string) (RequestToken, error) {
-	if !p.caller.inPerson {
-		return RequestToken{}, errDelegatedCaller
-	}
-	t, _, err := c.request(ctx, requestTokenID)
-	if err != nil {
-		return RequestToken{}, err
-	}
-	return t, c.service.store.DenyRequestToken(ctx, t)
 }

@@ -87,7 +87,7 @@ func TestAPersonReviewsAndRevokesTheirOwnGrants(t *testing.T) {
 		access := c.Delegate(c.Alice)
 		newestFirst = append([]oauth.Grant{{
 			Delegation: access.Delegation, ExpiresAt: access.ExpiresAt,
-			Consumer: oauth.Consumer{ID: c.Consumer.ID}, Project: oauth.Project{ID: c.Alice.ProjectID, Name: "alice"},
+			Consumer: oauth.Consumer{ID: c.Consumer.ID}, Project: oauth.Project{ID: c.Alice.ProjectID, Name: "alice", DomainID: "default"},
 		}}, newestFirst...)
 	}
 	review := func(skip, limit, wantTotal int, want []oauth.Grant) {
@@ -104,6 +104,6 @@ func TestAPersonReviewsAndRevokesTheirOwnGrants(t *testing.T) {
 
 	must(consent.Revoke(ctx, alice, newestFirst[0].ID))(t)
 	c.Keystone.Fail("Projects", fake.ErrKeystoneDown)
-	newestFirst[1].Project.Name = ""
+	newestFirst[1].Project = oauth.Project{ID: c.Alice.ProjectID}
 	review(0, 1, 2, newestFirst[1:2])
 }

@@ -12,11 +12,22 @@ import (
 // always have those groups' roles. A trust has them only while Keystone remembers
 // the membership, which by default it does not.
 
-var errMappedRole = Refusal(Forbidden, "mapped_role",
-	"You hold one of these roles only through a group from your single sign-on, and this cloud does not let you delegate such roles. "+
-		"An administrator can allow it by setting authorization_ttl on the identity provider. If that is set, sign in again.")
+var (
+	errMappedRole = Refusal(Forbidden, "mapped_role",
+		"You hold one of these roles only through a group from your single sign-on, and this cloud does not let you delegate such roles. "+
+			"An administrator can allow it by setting authorization_ttl on the identity provider. If that is set, sign in again. Keystone may then need 10 minutes.")
+	errMappedRoleCached = Refusal(Forbidden, errMappedRole.Reason,
+		"Nothing was granted, because Keystone has not yet noticed that your sign-in renewed the groups of your single sign-on. "+
+			"It may need 10 minutes. Approve again then.")
+	errMappedProject = Refusal(Forbidden, errMappedRole.Reason,
+		"You hold your roles on this project only through a group from your single sign-on, and this cloud does not let you grant such roles. "+
+			"An administrator can allow it by setting authorization_ttl on the identity provider. You must then sign in again.")
 
-// Memberships is an optional part of People. Without it, the approval page does not say when a grant would pause.
+	// ErrUserDisabled is for a user whose token Keystone still takes, as it can after a single sign-on.
+	ErrUserDisabled = Refusal(Forbidden, "user_disabled", "An administrator has disabled your account in this cloud, so you can grant nothing. Ask an administrator.")
+)
+
+// Memberships is an optional part of People. Without it, the pages do not say when a grant would pause.
 type Memberships interface {
 	// MembershipEnd says when Keystone will forget the first of a user's mapped
 	// groups, unless the user signs in again. It is zero if Keystone remembers none.
@@ -47,15 +58,39 @@ func (s *Service) explainMissingRole(ctx context.Context, caller Caller, d Deleg
 			return refusal
 		}
 	}
+	if end, _ := s.keystone.MembershipEnd(ctx, caller.token.ID, caller.UserID); !end.IsZero() {
+		return errMappedRoleCached
+	}
 	return errMappedRole
 }
 
-// membershipEnd only feeds a notice on the page, so a failure leaves it zero.
-func (c *Consent) membershipEnd(ctx context.Context, caller Caller) time.Time {
-	memberships, ok := c.people.(Memberships)
-	if !ok || !caller.token.hasMappedGroups() {
-		return time.Time{}
+// membershipEnd is zero for a caller without mapped groups, and after a failure.
+func (c *Consent) membershipEnd(ctx context.Context, caller Caller) (time.Time, error) {
+	if !caller.token.hasMappedGroups() {
+		return time.Time{}, nil
 	}
-	end, _ := memberships.MembershipEnd(ctx, caller.token.ID, caller.UserID)
-	return end
+	return c.people.MembershipEnd(ctx, caller.token.ID, caller.UserID)
+}
+
+// checkMappedRoles says when the caller's mapped groups lapse. It refuses a project on which
+// no trust could have any of their roles. Where Keystone does not tell, the approval will.
+func (c *Consent) checkMappedRoles(ctx context.Context, caller Caller, projectID string) (time.Time, error) {
+	end, unknown := c.membershipEnd(ctx, caller)
+	if unknown == nil && end.IsZero() && caller.token.hasMappedGroups() {
+		if assigned, err := c.people.AssignedProjects(ctx, caller.token.ID, caller.UserID); err == nil && !slices.Contains(assigned, projectID) {
+			return end, errMappedProject
+		}
+	}
+	return end, nil
+}
+
+// checkEnabled refuses a federated user whom Keystone shows as disabled.
+func (c *Consent) checkEnabled(ctx context.Context, p Person) error {
+	if !p.caller.token.field("token.user.OS-FEDERATION").Exists() {
+		return nil
+	}
+	if enabled, err := c.people.UserEnabled(ctx, p.caller.token.ID, p.UserID()); err == nil && !enabled {
+		return ErrUserDisabled
+	}
+	return nil
 }

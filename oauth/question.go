@@ -3,7 +3,6 @@ package oauth
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -16,18 +15,14 @@ var ErrNoProject = Refusal(Forbidden, "role_not_held", "You have no role on any 
 // proxy cannot see what any other role allows or implies.
 var everydayRoles = []string{"member", "_member_", "reader"}
 
-// Project is a Keystone project. Its names are empty where the person may not see them.
-type Project struct {
-	ID, Name, DomainName string
-	Disabled             bool
-}
-
 // Offer is a role that a person holds and may grant.
 type Offer struct {
 	Role
 	Admin bool
 	// Suggested is never true of an Admin role.
 	Suggested bool
+	// Includes names the roles that come with it: as Keystone tells an admin, and otherwise as is usual.
+	Includes []string
 }
 
 // Question is a request token as it is put to one person.
@@ -46,7 +41,7 @@ type Question struct {
 	// Lifetime is how long the access would last; 0 is until it is revoked.
 	Lifetime time.Duration
 	// MembershipEnd, if set, is when the roles from the groups of the person's single
-	// sign-on stop working in a delegation, unless the person signs in again before.
+	// sign-on stop working in a delegation before its end, unless the person signs in again before.
 	MembershipEnd time.Time
 	// Approval is this person's earlier answer, if any.
 	Approval *Approval
@@ -68,9 +63,9 @@ func (c *Consent) AskOn(ctx context.Context, p Person, requestTokenID, projectID
 	if approval != nil && approval.UserID != p.UserID() {
 		return Question{}, ErrAuthorized
 	}
-	terms, err := c.service.termsOf(ctx, t)
-	if errors.Is(err, ErrUnknown) {
-		err = ErrLinkUsed
+	terms, err := c.termsOf(ctx, t)
+	if err == nil {
+		err = c.checkEnabled(ctx, p)
 	}
 	if err != nil {
 		return Question{}, err
@@ -91,37 +86,32 @@ func (c *Consent) AskOn(ctx context.Context, p Person, requestTokenID, projectID
 	}
 	project := caller.token.field("token.project")
 	q.Project.Name, q.Project.DomainName = project.Get("name").Str, project.Get("domain.name").Str
-	q.MembershipEnd = c.membershipEnd(ctx, caller)
-	q.offer(caller.token, terms, c.service.opts.Policy.AdminRoles)
+	end, err := c.checkMappedRoles(ctx, caller, q.Project.ID)
+	if err != nil {
+		return Question{Project: q.Project}, err
+	}
+	if q.Lifetime == 0 || end.Before(c.service.now().Add(q.Lifetime)) {
+		q.MembershipEnd = end
+	}
+	implied, certain := c.implicationsFor(ctx, caller)
+	q.offer(caller.token, terms, c.service.opts.Policy.AdminRoles, implied, certain)
 	return q, nil
 }
 
-// projectsOf returns the projects that a person can grant, in the order of their names.
-func (c *Consent) projectsOf(ctx context.Context, p Person) ([]Project, error) {
-	projects, err := c.people.Projects(ctx, p.caller.token.ID)
-	if err != nil {
-		return nil, err
-	}
-	if projects = slices.DeleteFunc(projects, func(p Project) bool { return p.Disabled }); len(projects) == 0 {
-		return nil, ErrNoProject
-	}
-	slices.SortFunc(projects, func(a, b Project) int {
-		return cmp.Or(strings.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)), strings.Compare(a.ID, b.ID))
-	})
-	return projects, nil
-}
-
 // offer sorts the roles of the person's token into those offered and those barred,
-// and notes the requested ones that the token lacks.
-func (q *Question) offer(scoped Token, terms terms, adminRoles []string) {
+// and notes the requested ones that the token lacks. A role is barred for what it implies
+// only if that is certain.
+func (q *Question) offer(scoped Token, terms terms, adminRoles []string, implied implications, certain bool) {
 	requested := q.Request.RoleNames()
-	var held []string
+	held := scoped.strings("token.roles.#.name")
+	isAdmin := func(name string) bool { return strings.EqualFold(name, "admin") || hasName(adminRoles, name) }
+	undelegable := func(name string) bool { return hasName(terms.undelegable, name) }
 	for _, role := range scoped.field("token.roles").Array() {
 		o := Offer{Role: Role{ID: role.Get("id").Str, Name: role.Get("name").Str}}
-		held = append(held, o.Name)
-		o.Admin = strings.EqualFold(o.Name, "admin") || hasName(adminRoles, o.Name)
+		o.Includes = implied.of(o.Name, held)
+		o.Admin = isAdmin(o.Name) || certain && slices.ContainsFunc(o.Includes, isAdmin)
 		o.Suggested = !o.Admin && (requested != nil || hasName(everydayRoles, o.Name))
-		if terms.allows(o.Role) {
+		if terms.allows(o.Role) && (!certain || !slices.ContainsFunc(o.Includes, undelegable)) {
 			q.Offers = append(q.Offers, o)
 		} else if hasName(requested, o.Name) {
 			q.Barred = append(q.Barred, o.Name)

@@ -16,6 +16,14 @@ type Grant struct {
 	LastUsedAt time.Time
 	Consumer   Consumer
 	Project    Project
+
+	// The rest is set only by Overview.
+	State   State
+	EndedAt time.Time
+	// RolesKnown says that the person's roles on the project were read. MissingRoles then
+	// names those of the grant's that they no longer have.
+	RolesKnown   bool
+	MissingRoles []string
 }
 
 // Review lists up to limit of a person's grants, newest first, after skipping
@@ -25,34 +33,49 @@ func (c *Consent) Review(ctx context.Context, p Person, skip, limit int) (grants
 	if err != nil || skip >= len(tokens) {
 		return nil, len(tokens), err
 	}
-	slices.SortStableFunc(tokens, func(a, b AccessToken) int { return b.GrantedAt.Compare(a.GrantedAt) })
+	sortNewestFirst(tokens)
+	if grants, err = c.withConsumers(ctx, tokens[skip:min(skip+limit, len(tokens))]); err != nil {
+		return nil, 0, err
+	}
+	// A person must be able to revoke without the projects' names. They are asked for
+	// last, so that a Keystone that hangs does not use up the store's time.
+	projects, _ := c.people.Projects(ctx, p.caller.token.ID)
+	setProjects(grants, projects)
+	return grants, len(tokens), nil
+}
 
+func sortNewestFirst(tokens []AccessToken) {
+	slices.SortStableFunc(tokens, func(a, b AccessToken) int { return b.GrantedAt.Compare(a.GrantedAt) })
+}
+
+// withConsumers leaves out the grants of a consumer that has been deleted, which ended them.
+func (c *Consent) withConsumers(ctx context.Context, tokens []AccessToken) (grants []Grant, err error) {
 	consumers := map[string]Consumer{}
-	for _, t := range tokens[skip:min(skip+limit, len(tokens))] {
+	for _, t := range tokens {
 		consumer, known := consumers[t.ConsumerID]
 		if !known {
-			consumer, err = c.service.store.Consumer(ctx, t.ConsumerID)
-			if errors.Is(err, ErrUnknown) {
-				continue // deleted just now, and its tokens with it
-			}
-			if err != nil {
-				return nil, 0, err
+			if consumer, err = c.service.store.Consumer(ctx, t.ConsumerID); err != nil && !errors.Is(err, ErrUnknown) {
+				return nil, err
 			}
 			consumer = consumer.withoutSecrets()
 			consumers[t.ConsumerID] = consumer
 		}
-		grants = append(grants, Grant{Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, LastUsedAt: t.LastUsedAt, Consumer: consumer, Project: Project{ID: t.ProjectID}})
+		if consumer.ID != "" {
+			grants = append(grants, Grant{
+				Delegation: t.Delegation, ExpiresAt: t.ExpiresAt, LastUsedAt: t.LastUsedAt, State: t.State, EndedAt: t.EndedAt,
+				Consumer: consumer, Project: Project{ID: t.ProjectID},
+			})
+		}
 	}
+	return grants, nil
+}
 
-	// A person must be able to revoke without the projects' names. They are asked for
-	// last, so that a Keystone that hangs does not use up the store's time.
-	projects, _ := c.people.Projects(ctx, p.caller.token.ID)
+func setProjects(grants []Grant, projects []Project) {
 	for i, grant := range grants {
 		if j := slices.IndexFunc(projects, func(p Project) bool { return p.ID == grant.ProjectID }); j >= 0 {
 			grants[i].Project = projects[j]
 		}
 	}
-	return grants, len(tokens), nil
 }
 
 // Revoke is Service.Revoke for one of the person's own access tokens.

@@ -33,6 +33,7 @@ type SessionStore interface {
 type People interface {
 	// PasswordLogin and CodeLogin ask for an unscoped token, since Keystone may
 	// refuse to rescope any other. They refuse with errors of kind Unauthenticated.
+	// With ErrPasswordExpired, UserID is set if Keystone named the user.
 	PasswordLogin(ctx context.Context, name, domain string, password Secret) (Login, error)
 	CodeLogin(ctx context.Context, earlier Login, code Secret) (Login, error)
 	// Logout returns nil once the token is not valid.
@@ -53,7 +54,7 @@ type Login struct {
 // The refusals of a sign-in.
 var (
 	ErrWrongPassword   = Refusal(Unauthenticated, "wrong_password", "The name, domain or password is wrong. If you are sure of them, ask an administrator whether your account is locked or disabled.")
-	ErrPasswordExpired = Refusal(Unauthenticated, "password_expired", "Your password has expired. Change it, then sign in here.")
+	ErrPasswordExpired = Refusal(Unauthenticated, "password_expired", "Your password has expired. Choose a new one to go on.")
 	ErrWrongCode       = Refusal(Unauthenticated, "wrong_code", "The code is wrong or too old. Enter the one that your authenticator shows now.")
 	ErrOtherFactor     = Refusal(Unauthenticated, "other_factor", "Your account needs a way of signing in that this page lacks. Get a token as you usually do, and paste it below.")
 	// ErrSignedOut says that a session has expired or was ended.
@@ -92,17 +93,22 @@ func (c *Consent) SignIn(ctx context.Context, from netip.Addr, name, domain stri
 	if name == "" || domain == "" || password == "" {
 		return Session{}, Refusal(Malformed, "bad_form", "Enter your name, domain and password.")
 	}
-	if err := c.attempt(ctx, addressLimit(from), passwordLimit(name, domain)); err != nil {
-		return Session{}, err
-	}
-	if !couldBeRight(name, domain, password.Reveal()) {
-		return Session{}, ErrWrongPassword
-	}
-	login, err := c.people.PasswordLogin(ctx, name, domain, password)
+	var login Login
+	err := c.attempt(ctx, func() (err error) {
+		login, err = c.passwordLogin(ctx, name, domain, password)
+		return err
+	}, addressLimit(from), passwordLimit(name, domain))
 	if err != nil {
 		return Session{}, err
 	}
 	return c.newSession(login), nil
+}
+
+func (c *Consent) passwordLogin(ctx context.Context, name, domain string, password Secret) (Login, error) {
+	if !couldBeRight(name, domain, password.Reveal()) {
+		return Login{}, ErrWrongPassword
+	}
+	return c.people.PasswordLogin(ctx, name, domain, password)
 }
 
 // SignInWithCode trades a session that needs a TOTP code for a whole one.
@@ -113,13 +119,14 @@ func (c *Consent) SignInWithCode(ctx context.Context, from netip.Addr, s Session
 	if err := c.checkLive(ctx, s); err != nil {
 		return Session{}, err
 	}
-	if err := c.attempt(ctx, addressLimit(from), codeLimit(s.UserID)); err != nil {
-		return Session{}, err
-	}
-	if !couldBeRight(code.Reveal()) {
-		return Session{}, ErrWrongCode
-	}
-	login, err := c.people.CodeLogin(ctx, s.Login, code)
+	var login Login
+	err := c.attempt(ctx, func() (err error) {
+		if !couldBeRight(code.Reveal()) {
+			return ErrWrongCode
+		}
+		login, err = c.people.CodeLogin(ctx, s.Login, code)
+		return err
+	}, addressLimit(from), codeLimit(s.UserID))
 	if err != nil {
 		return Session{}, err
 	}
@@ -136,10 +143,11 @@ func couldBeRight(typed ...string) bool {
 
 // SignInWithToken starts a session with a token that the person got elsewhere.
 func (c *Consent) SignInWithToken(ctx context.Context, from netip.Addr, token Secret) (Session, error) {
-	if err := c.attempt(ctx, addressLimit(from)); err != nil {
-		return Session{}, err
-	}
-	p, err := c.identify(ctx, token)
+	var p Person
+	err := c.attempt(ctx, func() (err error) {
+		p, err = c.identify(ctx, token)
+		return err
+	}, addressLimit(from))
 	if errors.Is(err, ErrBadCaller) {
 		err = errWrongToken
 	}

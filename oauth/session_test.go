@@ -3,6 +3,7 @@ package oauth_test
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -14,7 +15,7 @@ import (
 
 var browser = netip.MustParseAddr("192.0.2.1")
 
-func consentOf(c *fake.Cloud) *oauth.Consent { return oauth.NewConsent(c.Service, c.Store, c.Keystone) }
+func consentOf(c *fake.Cloud) *oauth.Consent { return c.Service.Consent() }
 
 func signIn(c *fake.Cloud, u fake.User) oauth.Session {
 	c.T.Helper()
@@ -23,15 +24,16 @@ func signIn(c *fake.Cloud, u fake.User) oauth.Session {
 
 func TestASignInTakesOnlyTheRightPassword(t *testing.T) {
 	c := fake.NewCloud(t)
+	counted := []string{"BeginAttempt", "BeginAttempt", "EndAttempt", "EndAttempt"}
 	for name, tc := range map[string]struct {
 		password oauth.Secret
 		want     string
 		calls    []string
 	}{
-		"right":      {c.Alice.Password, "ok", []string{"Attempt", "Attempt", "PasswordLogin"}},
-		"wrong":      {"wrong", "wrong_password", []string{"Attempt", "Attempt", "PasswordLogin"}},
-		"with a NUL": {"a\x00", "wrong_password", []string{"Attempt", "Attempt"}},
-		"too long":   {oauth.Secret(strings.Repeat("a", 4097)), "wrong_password", []string{"Attempt", "Attempt"}},
+		"right":      {c.Alice.Password, "ok", slices.Concat(counted, []string{"PasswordLogin"})},
+		"wrong":      {"wrong", "wrong_password", slices.Concat(counted, []string{"PasswordLogin"})},
+		"with a NUL": {"a\x00", "wrong_password", counted},
+		"too long":   {oauth.Secret(strings.Repeat("a", 4097)), "wrong_password", counted},
 		"empty":      {"", "bad_form", nil},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -40,7 +42,7 @@ func TestASignInTakesOnlyTheRightPassword(t *testing.T) {
 			same(t, append(c.Store.Take(), c.Keystone.Take()...), tc.calls)
 		})
 	}
-	c.Store.Fail("Attempt", fake.ErrStoreDown)
+	c.Store.Fail("BeginAttempt", fake.ErrStoreDown)
 	refused(t, errOf(consentOf(c).SignIn(t.Context(), browser, "alice", "Default", c.Alice.Password)), "store_unavailable")
 }
 
@@ -84,7 +86,7 @@ func TestASessionThatNeedsACodeCanDoNothingElse(t *testing.T) {
 	same(t, name+"@"+domain, "alice@Default")
 	is(t, errOf(consent.SignInWithCode(ctx, browser, whole, "123456")), oauth.ErrSignedOut)
 
-	for range 8 {
+	for range 9 {
 		is(t, errOf(consent.SignInWithCode(ctx, browser, half, "\x00")), oauth.ErrWrongCode)
 	}
 	refused(t, errOf(consent.SignInWithCode(ctx, browser, half, "123456")), "sign_in_limit")

@@ -28,29 +28,37 @@ func (c *Consent) BeginSSO() PendingSSO {
 // FinishSSO starts a session with the token that Keystone's WebSSO has posted.
 // A pending sign-on works once, and so does a token, on all replicas together.
 func (c *Consent) FinishSSO(ctx context.Context, from netip.Addr, pending PendingSSO, token Secret) (Session, error) {
-	now := c.service.now()
-	if !now.Before(pending.ExpiresAt) {
+	if !c.service.now().Before(pending.ExpiresAt) {
 		return Session{}, ErrUnexpectedSSO
 	}
-	if err := c.attempt(ctx, addressLimit(from)); err != nil {
+	var login Login
+	err := c.attempt(ctx, func() (err error) {
+		login, err = c.takeSSOToken(ctx, pending, token)
+		return err
+	}, addressLimit(from))
+	if err != nil {
 		return Session{}, err
 	}
+	return c.newSession(login), nil
+}
+
+func (c *Consent) takeSSOToken(ctx context.Context, pending PendingSSO, token Secret) (Login, error) {
 	p, err := c.identify(ctx, token)
 	if errors.Is(err, ErrBadCaller) {
 		err = ErrUnexpectedSSO
 	}
 	if err != nil {
-		return Session{}, err
+		return Login{}, err
 	}
 	// Keystone takes several texts for the same token, so a replay is recognized by the audit id.
-	posted := p.caller.token
+	posted, now := p.caller.token, c.service.now()
 	if err := c.spend(ctx, "sso "+pending.ID, pending.ExpiresAt.Sub(now)); err != nil {
-		return Session{}, err
+		return Login{}, err
 	}
 	if err := c.spend(ctx, "sso token "+posted.field("token.audit_ids.0").Str, posted.ExpiresAt().Sub(now)); err != nil {
-		return Session{}, err
+		return Login{}, err
 	}
-	return c.newSession(Login{UserID: p.UserID(), Token: posted.ID}), nil
+	return Login{UserID: p.UserID(), Token: posted.ID}, nil
 }
 
 // spend succeeds once for a subject that is good for the given time.

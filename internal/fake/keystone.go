@@ -43,7 +43,8 @@ type user struct {
 	// roles has the names of the user's roles on each project.
 	roles map[string][]string
 	// code is the TOTP code that the user needs besides the password, if any.
-	code oauth.Secret
+	code    oauth.Secret
+	account Account
 }
 
 var _ oauth.CompleteKeystone = (*Keystone)(nil)
