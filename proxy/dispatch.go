@@ -32,6 +32,8 @@ func (p *Proxy) dispatch(w *reply.Writer, r *request.Request) error {
 		return reply.ErrWrongMethod
 	case p.isPage(r):
 		return p.pages.Serve(w, r)
+	case p.pages != nil && p.pages.HasWebSSO(r):
+		return p.pages.ServeWebSSO(w, r)
 	case p.ownsPreflight(r):
 		w.Route = reply.OtherOAuthRoute
 		return w.NoContent()

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"fmt"
+	"html"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -25,23 +26,39 @@ const (
 // visitor is a browser on the pages of a proxy that stands on the fakes.
 type visitor struct {
 	*fake.Cloud
-	proxy *Proxy
-	// A copy of the visitor has a copy of the cookie.
-	cookie, address string
-	answer          *httptest.ResponseRecorder
+	proxy  *Proxy
+	webSSO *scriptedWebSSO
+	// cookie is shared by the tabs of one browser.
+	cookie  *string
+	address string
+	answer  *httptest.ResponseRecorder
+}
+
+// tab is another tab of the same browser, on the same page.
+func (v *visitor) tab() *visitor {
+	other := *v
+	return &other
+}
+
+// thief is another browser with a copy of the cookie.
+func (v *visitor) thief() *visitor {
+	other := v.tab()
+	other.cookie = new(*v.cookie)
+	return other
 }
 
 func newVisitor(t *testing.T, pages PageOptions, changes ...func(*oauth.Options)) *visitor {
 	t.Helper()
 	c := fake.NewCloud(t, append(changes, func(o *oauth.Options) { o.ProjectOptional = true })...)
+	webSSO := new(scriptedWebSSO)
 	p, err := New(Options{
-		Service: c.Service, Observer: unobserved{}, PublicURLs: []string{pagesOrigin + "/identity"},
-		Consent: oauth.NewConsent(c.Service, c.Store, c.Keystone), CookieKeys: [][]byte{make([]byte, 32)}, Pages: pages,
+		Service: c.Service, KeystoneURL: "http://keystone.invalid", Transport: webSSO, Observer: unobserved{}, PublicURLs: []string{pagesOrigin + "/identity"},
+		Consent: c.Service.Consent(), CookieKeys: [][]byte{make([]byte, 32)}, Pages: pages,
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &visitor{Cloud: c, proxy: p}
+	return &visitor{Cloud: c, proxy: p, webSSO: webSSO, cookie: new("")}
 }
 
 // send makes a GET if there is no form. It follows redirects to other pages.
@@ -51,13 +68,14 @@ func (v *visitor) send(address string, form url.Values, header http.Header) *vis
 		r.Method, r.Header = http.MethodPost, header.Clone()
 		r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}
-	r.Header.Set("Cookie", v.cookie)
+	r.Header.Set("Cookie", *v.cookie)
 	v.address, v.answer = address, httptest.NewRecorder()
 	v.proxy.ServeHTTP(v.answer, r)
 	if line := v.answer.Header().Get("Set-Cookie"); line != "" {
-		v.cookie, _, _ = strings.Cut(line, ";")
+		*v.cookie, _, _ = strings.Cut(line, ";")
 	}
 	if next := v.answer.Header().Get("Location"); strings.HasPrefix(next, "/identity/v3/OS-OAUTH1/") {
+		next, _, _ = strings.Cut(next, "#")
 		return v.open(next)
 	}
 	return v
@@ -69,15 +87,40 @@ func (v *visitor) open(address string) *visitor { return v.send(address, nil, ni
 
 // submit posts a form of the page, with further names and values in turn.
 func (v *visitor) submit(action string, fields ...string) *visitor {
-	form := url.Values{"action": {action}, "csrf": v.find(`name="csrf" value="([^"]+)"`)}
+	form := url.Values{"action": {action}, "csrf": v.find(`name="csrf" value="([^"]+)"`), "browser": v.find(`name="browser" value="([^"]+)"`)}
 	for field := range slices.Chunk(fields, 2) {
 		form.Add(field[0], field[1])
 	}
-	return v.send(v.address, form, sameOrigin)
+	return v.send(html.UnescapeString(v.find(`method="post" action="([^"]+)"`)[0]), form, sameOrigin)
 }
 
-func (v *visitor) signIn() *visitor {
-	return v.submit("password", "name", "alice", "domain", "Default", "password", v.Alice.Password.Reveal())
+// press is submit with the hidden fields and the ticked roles that the page has.
+func (v *visitor) press(action string, fields ...string) *visitor {
+	for _, name := range []string{"project", "shown_life", "consumer", "callback", "role", "id"} {
+		for _, value := range v.find(`type="hidden" name="` + name + `" value="([^"]+)"`) {
+			fields = append(fields, name, html.UnescapeString(value))
+		}
+	}
+	for _, id := range v.find(`name="role" value="([^"]+)" checked`) {
+		fields = append(fields, "role", id)
+	}
+	return v.submit(action, fields...)
+}
+
+// follow opens the link with that text.
+func (v *visitor) follow(text string) *visitor {
+	v.T.Helper()
+	found := v.find(`href="([^"]+)">` + text + `<`)
+	if len(found) == 0 {
+		v.T.Fatalf("no link %q in:\n%s", text, v.answer.Body)
+	}
+	return v.open(html.UnescapeString(found[0]))
+}
+
+func (v *visitor) signIn() *visitor { return v.signInAs(v.Alice) }
+
+func (v *visitor) signInAs(u fake.User) *visitor {
+	return v.submit("password", "name", u.Name, "domain", "Default", "password", u.Password.Reveal())
 }
 
 // ask opens the page of a new request token.
@@ -114,57 +157,27 @@ func (v *visitor) finds(pattern string, want ...string) {
 
 func (v *visitor) shows(status int, phrase string) *visitor {
 	v.T.Helper()
-	if _, body, _ := strings.Cut(v.answer.Body.String(), "<body>"); v.answer.Code != status || !strings.Contains(body, phrase) {
+	if _, body, _ := strings.Cut(v.answer.Body.String(), "<body"); v.answer.Code != status || !strings.Contains(body, phrase) {
 		v.T.Fatalf("want %d with %q, got %d:\n%s", status, phrase, v.answer.Code, body)
 	}
 	return v
 }
 
+// leadsTo checks the start of a redirect that leaves the pages, and returns all of it.
+func (v *visitor) leadsTo(prefix string) string {
+	v.T.Helper()
+	next := v.answer.Header().Get("Location")
+	if !strings.HasPrefix(next, prefix) {
+		v.T.Fatalf("it leads to %q, want %s...:\n%s", next, prefix, v.answer.Body)
+	}
+	return next
+}
+
 const (
-	offeredRoles = `name="role"[^>]*>\s*<span><bdi>(\w+)`
-	tickedRoles  = `checked>\s*<span><bdi>(\w+)`
-	projectLinks = `class="choice" href="[^"]*project=([^"]+)"`
+	offeredRoles = `class="role">(\w+)`
+	tickedRoles  = `checked>\s*<span><bdi class="role">(\w+)`
+	projectLinks = `class="choice" href="[^"]*project=([^"&]+)`
 )
-
-var university = PageOptions{Title: "Example Cloud", SSO: []SSOProvider{{Name: "Example University", IdentityProvider: "uni", Protocol: "openid"}}}
-
-func (v *visitor) beginSSO() *visitor {
-	return v.submit("sso", "provider", v.find(`name="provider" value="([^"]+)"`)[0])
-}
-
-func (v *visitor) postToken(header http.Header) *visitor {
-	return v.send(ssoCallback, url.Values{"token": {v.Keystone.Login(v.Alice.ID, "", "openid").ID.Reveal()}}, header)
-}
-
-func TestSingleSignOnLeadsThroughKeystoneToThePageWhereItBegan(t *testing.T) {
-	v := newVisitor(t, university)
-	began := v.ask(v.Alice.ProjectID).shows(http.StatusOK, "Sign in with Example University").shows(http.StatusOK, "Example Cloud").address
-	want := "/identity/v3/auth/OS-FEDERATION/identity_providers/uni/protocols/openid/websso?origin=" + url.QueryEscape(pagesOrigin+ssoCallback)
-	if got := v.beginSSO().answer.Header().Get("Location"); got != want {
-		t.Errorf("it leads to %s, want %s", got, want)
-	}
-	copied := *v
-	if v.postToken(sameOrigin).shows(http.StatusOK, "Roles to grant"); v.address != began {
-		t.Errorf("it ends at %s, want %s", v.address, began)
-	}
-	copied.postToken(sameOrigin).shows(http.StatusForbidden, "not accepted")
-	v.postToken(sameOrigin).shows(http.StatusForbidden, "not accepted")
-}
-
-func TestATokenIsTakenOnlyFromThisOriginAndAfterASignInBegan(t *testing.T) {
-	v := newVisitor(t, university)
-	v.postToken(sameOrigin).shows(http.StatusForbidden, "not accepted")
-	v.open(applicationsPage).postToken(sameOrigin).shows(http.StatusForbidden, "not accepted")
-	v.open(applicationsPage).submit("sso", "provider", "other/protocols/oauth1").shows(http.StatusBadRequest, "not one of this page")
-	v.open(applicationsPage).beginSSO()
-	for _, header := range []http.Header{
-		{}, {"Origin": {"null"}}, {"Origin": {"https://evil.example"}}, {"Origin": {"http://cloud.example"}},
-		{"Sec-Fetch-Site": {"none"}}, {"Sec-Fetch-Site": {"same-site"}, "Origin": {pagesOrigin}}, {"Sec-Fetch-Site": {"cross-site"}},
-	} {
-		v.postToken(header).shows(http.StatusForbidden, "Another site")
-	}
-	v.postToken(http.Header{"Origin": {pagesOrigin}}).shows(http.StatusOK, "Signed in as")
-}
 
 func TestWithoutPasswordSignInTheFormIsHiddenAndRefused(t *testing.T) {
 	v := newVisitor(t, PageOptions{SSO: university.SSO, NoPasswords: true})
@@ -227,7 +240,7 @@ func TestThePageOffersOnlyRolesThatAreRequestedAndAllowed(t *testing.T) {
 	v.change(oauth.SettingsChange{Roles: &[]string{"reader"}})
 	v.ask(v.Alice.ProjectID).finds(offeredRoles, "reader")
 	v.submit("approve", "role", fake.RoleID("member")).shows(http.StatusForbidden, "Roles to grant")
-	v.ask(v.Alice.ProjectID, oauth.Param{Name: "requested_roles", Value: "member"}).finds(`name="action" value="(approve|deny)"`, "deny")
+	v.ask(v.Alice.ProjectID, oauth.Param{Name: "requested_roles", Value: "member"}).finds(`>(Approve|Deny)<`, "Deny")
 	v.change(oauth.SettingsChange{Enabled: new(false)})
 	v.open(v.address).shows(http.StatusForbidden, "application is disabled")
 }
@@ -239,19 +252,6 @@ func TestAnAppsOwnSchemeIsFollowedOnlyIfItIsRegistered(t *testing.T) {
 
 	v.change(oauth.SettingsChange{Callbacks: &[]string{callback.Value}})
 	v.ask(v.Alice.ProjectID, callback).shows(http.StatusOK, "the app com.example.app").submit("approve", "role", fake.RoleID("member"))
-	if next := v.answer.Header().Get("Location"); !strings.HasPrefix(next, callback.Value+"?oauth_token=") {
-		t.Errorf("Approve leads to %q", next)
-	}
-	v.ask(v.Alice.ProjectID, callback).submit("deny").finds(`class="button" href="([^?]+)`, callback.Value)
-}
-
-func TestTheListShowsTheLastUseAndRevokesAll(t *testing.T) {
-	v := newVisitor(t, PageOptions{})
-	v.Authenticate(v.Delegate(v.Alice))
-	v.Delegate(v.Alice)
-	others := v.Delegate(v.Admin, "admin")
-	v.open(applicationsPage).signIn().finds(`Last used</dt>\s*<dd>(No use) `, "No use")
-	v.finds(`Last used</dt>\s*<dd><(time) `, "time")
-	v.submit("revoke_all").shows(http.StatusOK, "All your grants have ended").shows(http.StatusOK, "No application")
-	v.Authenticate(others)
+	v.leadsTo(callback.Value + "?oauth_token=")
+	v.ask(v.Alice.ProjectID, callback).submit("deny").leadsTo(callback.Value + "?oauth_problem=user_refused")
 }

@@ -52,7 +52,7 @@ func TestAForgedFormApprovesNothing(t *testing.T) {
 
 	b.open(request)
 	b.shows("Signed in as " + user.Name)
-	evaluate[string](b, `document.querySelector("[name=csrf]").value = "guessed"`)
+	evaluate[string](b, `document.querySelector("main [name=csrf]").value = "guessed"`)
 	harness.Equal(t, "status with a wrong CSRF token", b.press("Approve"), http.StatusForbidden)
 	harness.Equal(t, "trusts", len(e.Trusts(user.ID)), 0)
 }

@@ -30,8 +30,8 @@ func TestAPersonApprovesTheExampleAndLaterRevokesIt(t *testing.T) {
 	if e.Keystone.Backend.Version == sandbox.Keystone27 {
 		offered = slices.Insert(offered, 1, "manager") // admin implies it there
 	}
-	harness.Equal(t, "offered", b.texts(".choice bdi"), offered)
-	harness.Equal(t, "ticked", b.texts(".choice:has(:checked) bdi"), []string{"member", "reader"})
+	harness.Equal(t, "offered", b.texts(".choice .role"), offered)
+	harness.Equal(t, "ticked", b.texts(".choice:has(:checked) .role"), []string{"member", "reader"})
 	harness.Equal(t, "cookies that a script sees", evaluate[string](b, "document.cookie"), "")
 
 	b.do(chromedp.Click(chromedp.CSS(".choice:has(:checked)")))
@@ -43,7 +43,7 @@ func TestAPersonApprovesTheExampleAndLaterRevokesIt(t *testing.T) {
 
 	b.open(applications(e))
 	b.shows("Nightly backups", user.Name, "reader", "Granted", "Expires")
-	b.press("Revoke")
+	b.load(chromedp.Click(chromedp.CSS(".grants button")))
 	b.shows("Revoked", "No application can act for you")
 	harness.Eventually(t, "the trust is deleted", func() bool { return len(e.Trusts(user.ID)) == 0 })
 	b.press("Sign out")
@@ -63,8 +63,6 @@ func TestDenyEndsTheRequestAndTellsTheExample(t *testing.T) {
 	request := b.address()
 
 	b.press("Deny")
-	b.shows("You denied this request")
-	b.press("Return to")
 	b.shows("you denied the request")
 
 	other := newTab(t)
@@ -113,8 +111,8 @@ func TestATOTPUserApprovesByKeyboardAlone(t *testing.T) {
 	b.shows("The code is wrong")
 	typeAndEnter(code())
 
-	// Past the two roles to Approve.
-	b.load(chromedp.KeyEvent(strings.Repeat(kb.Tab, 3) + kb.Enter))
+	// Past Sign out, the two roles and the life to Approve.
+	b.load(chromedp.KeyEvent(strings.Repeat(kb.Tab, 5) + kb.Enter))
 	b.shows("Acting as " + user.Name)
 	harness.Equal(t, "roles", slices.Sorted(slices.Values(b.texts("#roles li"))), []string{"member", "reader"})
 }

@@ -47,10 +47,10 @@ type browser struct {
 type page struct {
 	*sandbox.Response
 	text, verifier string
-	// action and csrf are those of the forms, and links the page's other addresses.
-	action, csrf string
-	links        []string
-	ticked       []string
+	// action, csrf and browser are those of the forms, and links the page's other addresses.
+	action, csrf, browser string
+	links                 []string
+	ticked                []string
 }
 
 func newBrowser(e *harness.Env) *browser { return &browser{e: e, header: http.Header{}} }
@@ -82,6 +82,7 @@ func (b *browser) send(r sandbox.Request) *browser {
 		b.cookie = harness.Must(http.ParseSetCookie(line))(t)
 	}
 	if next := resp.Header.Get("Location"); strings.HasPrefix(next, "/") {
+		next, _, _ = strings.Cut(next, "#")
 		return b.open(next)
 	}
 	b.page = readPage(t, resp)
@@ -125,11 +126,15 @@ func readPage(t testing.TB, resp *sandbox.Response) page {
 		case node.Data == "script", attributes["src"] != "":
 			t.Errorf("a script or an asset in %s", resp)
 		case node.Data == "form":
-			p.action, forms = attributes["action"], forms+1
+			if attributes["method"] == "post" {
+				p.action, forms = attributes["action"], forms+1
+			}
 		case node.Data == "a":
 			p.links = append(p.links, attributes["href"])
 		case attributes["name"] == "csrf" && attributes["value"] != "":
 			p.csrf, tokens = attributes["value"], tokens+1
+		case attributes["name"] == "browser":
+			p.browser = attributes["value"]
 		case attributes["id"] == "verifier":
 			p.verifier = node.FirstChild.Data
 		case checked:

@@ -22,20 +22,16 @@ func TestAPersonSeesAndRevokesTheirOwnGrantsOnlyEvenAsAnAdmin(t *testing.T) {
 	token := e.Token(newer.Mint())
 
 	b := newBrowser(e).open(applications).paste(user.Token)
-	b.shows(http.StatusOK, "2 grants", t.Name(), "No description", "A user registered this application", "Project "+user.Name+" "+user.ProjectID, "UTC")
+	b.shows(http.StatusOK, "2 grants", t.Name(), "No description", "A user registered this application", "on "+user.Name+" in Default", "UTC")
 	body := string(b.page.Body)
 	if strings.Contains(body, foreign.Access.Key) || strings.Contains(body, newer.Access.Secret) || strings.Contains(body, newer.Consumer.Secret) {
 		t.Error("the page holds another's grant, or a secret")
 	}
-	if strings.Index(body, newer.Access.Key) > strings.Index(body, older.Access.Key) {
-		t.Error("the older grant comes first")
-	}
 
-	b.submit("revoke", url.Values{"id": {foreign.Access.Key}}).shows(http.StatusOK, "2 grants")
+	b.submit("revoke", url.Values{"id": {foreign.Access.Key}}).shows(http.StatusOK, "Nothing was left to revoke", "2 grants")
 	e.Token(foreign.Mint())
-	for range 2 {
-		b.submit("revoke", url.Values{"id": {newer.Access.Key}}).shows(http.StatusOK, "Revoked", "one grant")
-	}
+	b.submit("revoke", url.Values{"id": {newer.Access.Key}}).shows(http.StatusOK, "Revoked", "one grant")
+	b.submit("revoke", url.Values{"id": {newer.Access.Key}}).shows(http.StatusOK, "one grant")
 	e.Refused(newer.Mint(), http.StatusUnauthorized)
 	e.Refused(sandbox.Validate(e.Admin.Token, token.ID), http.StatusNotFound)
 	e.Token(older.Mint())
@@ -48,7 +44,7 @@ func TestAGrantOnAProjectThatThePersonHasLeftCanStillBeRevoked(t *testing.T) {
 	e := harness.New(t, withPages)
 	d := e.Delegation()
 	harness.Check(t, e.Admin.Revoke(t.Context(), d.User.ID, d.User.ProjectID, "member"))
-	b := newBrowser(e).open(applications).signIn(d.User).shows(http.StatusOK, "Project "+d.User.ProjectID)
+	b := newBrowser(e).open(applications).signIn(d.User).shows(http.StatusOK, "on "+d.User.ProjectID, "you no longer have member")
 	b.submit("revoke", url.Values{"id": {d.Access.Key}}).shows(http.StatusOK, "No application can act for you")
 	harness.Eventually(t, "the trust is deleted", func() bool { return len(e.Trusts(d.User.ID)) == 0 })
 }

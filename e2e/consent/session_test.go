@@ -145,8 +145,10 @@ func TestEveryFormNeedsItsSessionsTokenAndOrigin(t *testing.T) {
 	asked.copy().submit("approve", url.Values{"role": {strings.Repeat("r", 120<<10)}}).shows(http.StatusRequestEntityTooLarge)
 	e.Token(d.Mint())
 
-	// The second half of a double click on Sign in carries the old token and the new cookie.
-	asked.submit("password", url.Values{"csrf": {anonymous.page.csrf}}).shows(http.StatusOK, question)
+	// The second half of a double click on Sign in carries the old form and the new cookie.
+	again := credentials(d.User)
+	again["csrf"], again["browser"] = []string{anonymous.page.csrf}, []string{anonymous.page.browser}
+	asked.submit("password", again).shows(http.StatusOK, question)
 	asked.header.Set("Origin", e.Proxy.URL)
 	asked.approve().shows(http.StatusOK, "You approved")
 }

@@ -88,8 +88,8 @@ func TestAReceiptOpensNothingUntilTheCodeIsRight(t *testing.T) {
 		b.submit("code", url.Values{"code": {impossible}}).shows(http.StatusUnauthorized, "The code is wrong")
 	}
 
-	// Four of ten are spent. A new receipt does not bring new guesses.
-	for range 6 {
+	// Three of ten are spent, since the right code was given back. A new receipt does not bring new guesses.
+	for range 7 {
 		b.submit("code", url.Values{"code": {"1"}}).shows(http.StatusUnauthorized)
 	}
 	abandoned := b.copy()

@@ -1,15 +1,13 @@
 package pages
 
 import (
-	"cmp"
 	"errors"
 	"html/template"
-	"net/http"
-	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
-	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 )
 
 var (
@@ -17,22 +15,10 @@ var (
 	errNoRoleGiven = oauth.Refusal(oauth.Malformed, "bad_form", "Tick at least one role, or deny the request.")
 )
 
-type questionView struct {
-	oauth.Question
-	// Destination is empty if the person must carry the verifier over.
-	Destination string
-	// Rechoose is the address of the choice of projects, if the person came from there.
-	Rechoose string
-}
-
-type approvedView struct {
-	Roles []oauth.Role
-	// Either Verifier is set, or Destination and Link are.
-	Verifier, Destination string
-	Link                  template.URL
-	// Unfollowed says that the application gave a callback which is not safe.
-	Unfollowed bool
-}
+// approveFor begins the action of an approval that the person has shortened. The seconds
+// follow. They are part of the action because 0.2.0 would ignore another field, and grant
+// the full time.
+const approveFor = "approve_for:"
 
 // authorizePage puts a request token to a person (RFC 5849, 2.2).
 func (v *visit) authorizePage() error {
@@ -40,122 +26,121 @@ func (v *visit) authorizePage() error {
 	if len(ids) != 1 || !oauth.IsID(ids[0]) {
 		return errBrokenLink
 	}
-	v.standOn(ids[0])
+	v.setPlace(placeOf(v.r.Query()))
 	// Nobody should type a password for a link that is dead.
 	if !v.posted() {
-		if err := v.consent.CheckLink(v.r.Context(), v.requestTokenID); err != nil {
+		if err := v.openLink(); err != nil {
+			if v.link.Request.ID != "" {
+				_ = v.resume() // whoever is signed in may still deny it
+			}
 			return err
 		}
 	}
 	return v.signedIn(func(p oauth.Person, action string) error {
-		switch action {
-		case "":
+		switch {
+		case action == "":
 			return v.ask(p, nil)
-		case "approve":
+		case isApproval(action):
 			return v.approve(p)
-		case "deny":
+		case action == "deny":
 			return v.deny(p)
 		}
 		return errUnknownAction
 	})
 }
 
-// ask shows the question, and why the last answer to it failed.
-func (v *visit) ask(p oauth.Person, failure error) error {
-	chosen := cmp.Or(v.form.Get("project"), v.r.Query().Get("project"))
-	q, err := v.consent.AskOn(v.r.Context(), p, v.requestTokenID, chosen)
-	if errors.Is(err, oauth.ErrNoRole) || errors.Is(err, oauth.ErrScopeFixed) {
-		n := noAccessNotice(err, q.Project.ID)
-		if chosen == q.Project.ID {
-			// Whoever made the link may have written the id, so the page does not repeat it.
-			n.Detail, n.Link, n.LinkText = "", link(v.self), "Choose another project"
+func isApproval(action string) bool {
+	return action == "approve" || strings.HasPrefix(action, approveFor)
+}
+
+func (v *visit) openLink() (err error) {
+	v.link, err = v.consent.OpenLink(v.r.Context(), v.requestTokenID)
+	return err
+}
+
+// keepChoices puts the choices of a posted approval into the page's address, so that the
+// question shows them again after whatever goes wrong.
+func (v *visit) keepChoices() {
+	if action := v.form.Get("action"); isApproval(action) && v.requestTokenID != "" {
+		chosen := v.place.with("role", v.form["role"]...).with("life")
+		if seconds, shortened := strings.CutPrefix(action, approveFor); shortened {
+			chosen = chosen.with("life", seconds)
 		}
-		return v.showNotice(v.w.Refuse(err), n)
-	}
-	if err != nil {
-		return err
-	}
-	s := screen{status: http.StatusOK}
-	if failure != nil {
-		s.status, s.Alert = v.w.Refuse(failure), reply.RefusalOf(failure).Message
-	}
-	if q.Approval != nil {
-		if failure != nil {
-			s.Alert = "You had already approved this request, with the roles below. That answer stands."
+		if v.form.Has("project") {
+			chosen = chosen.with("project", v.form.Get("project"))
 		}
-		return v.showApproved(s, q.Request, *q.Approval)
+		v.setPlace(chosen)
 	}
-	if q.Choices != nil {
-		return v.showProjects(s, q)
-	}
-	view := questionView{Question: q}
-	if q.Request.ProjectID == "" && chosen != "" {
-		view.Rechoose = v.self
-	}
-	if callback, ok := q.Request.CallbackFor(q.Consumer); ok {
-		view.Destination, s.leadsAway = destination(callback), true
-	}
-	if failure != nil {
-		for i, offer := range q.Offers {
-			view.Offers[i].Suggested = !offer.Admin && slices.Contains(v.form["role"], offer.ID)
+}
+
+// postedLifetime is the life that the person chose, or else the one that the page showed.
+func (v *visit) postedLifetime() (time.Duration, error) {
+	text, shortened := strings.CutPrefix(v.form.Get("action"), approveFor)
+	if !shortened {
+		if text = v.form.Get("shown_life"); text == "" {
+			return 0, nil
 		}
 	}
-	s.template, s.Title, s.View = "question", "Allow this application to act for you?", view
-	return v.show(s)
+	seconds, err := strconv.ParseUint(text, 10, 33) // any more would overflow a Duration
+	if err != nil || seconds == 0 {
+		return 0, errUnknownAction
+	}
+	return time.Duration(seconds) * time.Second, nil
 }
 
 func (v *visit) approve(p oauth.Person) error {
 	v.w.Route = "approve"
-	if len(v.form["role"]) == 0 {
-		return v.ask(p, errNoRoleGiven)
+	lifetime, err := v.postedLifetime()
+	if err != nil {
+		return err
 	}
-	answer, err := v.consent.ApproveOn(v.r.Context(), p, v.requestTokenID, v.form.Get("project"), v.form["role"])
+	if len(v.form["role"]) == 0 {
+		return v.askAgain(p, errNoRoleGiven)
+	}
+	choice := oauth.Choice{ProjectID: v.form.Get("project"), RoleIDs: v.form["role"], Lifetime: lifetime}
+	answer, err := v.consent.ApproveWith(v.r.Context(), p, v.requestTokenID, choice)
 	if err != nil {
 		return v.askAgain(p, err)
 	}
 	if !answer.Repeated {
 		v.w.AuditApproval(answer.Approval)
 	}
-	v.rememberAnswer(v.requestTokenID, "")
+	v.rememberAnswer(answer.Approval.ID)
 	if callback, ok := v.consent.Callback(v.r.Context(), answer.Request); ok {
 		return v.redirect(callback.Approved(answer.Request.ID, answer.Approval.Verifier))
 	}
-	return v.showApproved(screen{status: http.StatusOK}, answer.Request, answer.Approval)
+	return v.redirect(v.address(approvalPlace(v.requestTokenID)))
 }
 
 // askAgain shows how things stand after an answer was refused.
 func (v *visit) askAgain(p oauth.Person, failure error) error {
-	if reply.RefusalOf(failure).Kind == oauth.Unavailable || errors.Is(failure, oauth.ErrBadCaller) {
+	if isOutage(failure) || errors.Is(failure, oauth.ErrBadCaller) {
 		return failure
+	}
+	if err := v.openLink(); err != nil {
+		return err
 	}
 	return v.ask(p, failure)
 }
 
-func (v *visit) showApproved(s screen, t oauth.RequestToken, a oauth.Approval) error {
-	view := approvedView{Roles: a.Roles}
-	if callback, ok := v.consent.Callback(v.r.Context(), t); ok {
-		view.Destination, view.Link = destination(callback), link(callback.Approved(t.ID, a.Verifier))
+type approvedView struct {
+	oauth.Question
+	// Either Verifier is set, or Destination and Link are.
+	Verifier, Destination string
+	Link                  template.URL
+	// Unfollowed says that the application gave a callback which is not safe.
+	Unfollowed bool
+}
+
+func (v *visit) showApproved(s screen, q oauth.Question) error {
+	view, t := approvedView{Question: q}, q.Request
+	if callback, ok := t.CallbackFor(q.Consumer); ok {
+		view.Destination, view.Link = destination(callback), link(callback.Approved(t.ID, q.Approval.Verifier))
 	} else {
-		view.Verifier, view.Unfollowed = a.Verifier.Reveal(), t.Callback != "" && t.Callback != "oob"
+		view.Verifier, view.Unfollowed = q.Approval.Verifier.Reveal(), t.Callback != "" && t.Callback != "oob"
 	}
 	s.template, s.Title, s.View = "approved", "You approved this request", view
 	return v.show(s)
-}
-
-func (v *visit) deny(p oauth.Person) error {
-	v.w.Route = "deny"
-	t, err := v.consent.Deny(v.r.Context(), p, v.requestTokenID)
-	if err != nil {
-		return v.askAgain(p, err)
-	}
-	v.w.ConsumerID = t.ConsumerID
-	v.w.Audit("denied").Str("project_id", t.ProjectID).Send()
-	v.rememberAnswer("", t.ID)
-	n := deniedNotice
-	if callback, ok := v.consent.Callback(v.r.Context(), t); ok {
-		n.Link, n.LinkText = link(callback.Denied(t.ID)), "Return to "+destination(callback)
-	}
-	return v.showNotice(http.StatusOK, n)
 }
 
 // destination names a callback for a person.

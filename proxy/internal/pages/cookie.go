@@ -29,27 +29,9 @@ const (
 
 var errCookieTooLarge = oauth.Refusal(oauth.TooLarge, "token_too_long", "The token is too long for a browser to keep. Use the API instead.")
 
-// browserState is all that the pages remember of a browser. It exists before any
-// sign-in, so that the sign-in form has a CSRF token too.
-type browserState struct {
-	csrf    oauth.Secret
-	session oauth.Session
-	// approved and denied are the request tokens last answered so. They explain a
-	// link that no longer works.
-	approved, denied string
-	// sso is the single sign-on under way, and ssoRequest the request token whose
-	// page it began on. Keystone's WebSSO cannot carry either.
-	sso        oauth.PendingSSO
-	ssoRequest string
-}
-
-// newBrowserState has a CSRF token that no earlier state had.
-func newBrowserState(session oauth.Session) browserState {
-	return browserState{csrf: oauth.Secret(rand.Text()), session: session}
-}
-
 // cookieBody is a browserState before sealing, with its secrets revealed.
 type cookieBody struct {
+	Browser   string    `json:"browser,omitempty"`
 	CSRF      string    `json:"csrf"`
 	SessionID string    `json:"id,omitempty"`
 	UserID    string    `json:"user,omitempty"`
@@ -57,12 +39,42 @@ type cookieBody struct {
 	Receipt   string    `json:"receipt,omitempty"`
 	Pasted    bool      `json:"pasted,omitempty"`
 	ExpiresAt time.Time `json:"expires,omitzero"`
-	Approved  string    `json:"approved,omitempty"`
-	Denied    string    `json:"denied,omitempty"`
+	Provider  string    `json:"provider,omitempty"`
+	Trips     []trip    `json:"trips,omitempty"`
+	Answers   []answer  `json:"answers,omitempty"`
+	News      news      `json:"news,omitzero"`
 
+	// The newest trip is also kept in the form that 0.2.0 has, so that either release can finish it.
 	SSOID        string    `json:"sso,omitempty"`
 	SSOExpiresAt time.Time `json:"sso_expires,omitzero"`
 	SSORequest   string    `json:"sso_request,omitempty"`
+}
+
+func bodyOf(state browserState) cookieBody {
+	s := state.session
+	b := cookieBody{
+		Browser: state.browser.Reveal(), CSRF: state.csrf.Reveal(),
+		SessionID: s.ID, UserID: s.UserID, Token: s.Token.Reveal(), Receipt: s.Receipt.Reveal(), Pasted: s.Pasted, ExpiresAt: s.ExpiresAt,
+		Provider: state.provider, Trips: state.trips, Answers: state.answers, News: state.news,
+	}
+	if len(b.Trips) > 0 {
+		if t := b.Trips[len(b.Trips)-1]; !t.Over {
+			b.SSOID, b.SSOExpiresAt, b.SSORequest = t.ID, t.ExpiresAt, t.Page.requestTokenID()
+		}
+	}
+	return b
+}
+
+func (b cookieBody) state() browserState {
+	if b.SSOID != "" && len(b.Trips) == 0 {
+		b.Trips = []trip{{ID: b.SSOID, ExpiresAt: b.SSOExpiresAt, Page: approvalPlace(b.SSORequest)}}
+	}
+	login := oauth.Login{UserID: b.UserID, Token: oauth.Secret(b.Token), Receipt: oauth.Secret(b.Receipt)}
+	return browserState{
+		browser: oauth.Secret(cmp.Or(b.Browser, b.CSRF)), csrf: oauth.Secret(b.CSRF),
+		session:  oauth.Session{Login: login, ID: b.SessionID, Pasted: b.Pasted, ExpiresAt: b.ExpiresAt},
+		provider: b.Provider, trips: b.Trips, answers: b.Answers, news: b.News,
+	}
 }
 
 // cookieSeal seals with its first key and opens with all.
@@ -89,12 +101,7 @@ func newCookieSeal(keys [][]byte) (cookieSeal, error) {
 }
 
 func (k cookieSeal) seal(state browserState) (string, error) {
-	s := state.session
-	plain, err := json.Marshal(cookieBody{
-		CSRF: state.csrf.Reveal(), Approved: state.approved, Denied: state.denied,
-		SSOID: state.sso.ID, SSOExpiresAt: state.sso.ExpiresAt, SSORequest: state.ssoRequest,
-		SessionID: s.ID, UserID: s.UserID, Token: s.Token.Reveal(), Receipt: s.Receipt.Reveal(), Pasted: s.Pasted, ExpiresAt: s.ExpiresAt,
-	})
+	plain, err := json.Marshal(bodyOf(state))
 	if err != nil {
 		return "", reply.Internal(err)
 	}
@@ -115,15 +122,9 @@ func (k cookieSeal) open(value string) (browserState, bool) {
 	for _, key := range k {
 		var b cookieBody
 		plain, err := key.Open(nil, sealed[:chacha20poly1305.NonceSizeX], sealed[chacha20poly1305.NonceSizeX:], nil)
-		if err != nil || json.Unmarshal(plain, &b) != nil {
-			continue
+		if err == nil && json.Unmarshal(plain, &b) == nil {
+			return b.state(), true
 		}
-		login := oauth.Login{UserID: b.UserID, Token: oauth.Secret(b.Token), Receipt: oauth.Secret(b.Receipt)}
-		return browserState{
-			csrf: oauth.Secret(b.CSRF), approved: b.Approved, denied: b.Denied,
-			sso: oauth.PendingSSO{ID: b.SSOID, ExpiresAt: b.SSOExpiresAt}, ssoRequest: b.SSORequest,
-			session: oauth.Session{Login: login, ID: b.SessionID, Pasted: b.Pasted, ExpiresAt: b.ExpiresAt},
-		}, true
 	}
 	return browserState{}, false
 }
@@ -156,6 +157,10 @@ func (v *visit) recall() {
 // remember replaces the browser's state.
 func (v *visit) remember(state browserState) error {
 	value, err := v.cookies.seal(state)
+	// A long token matters more than what other tabs did.
+	for errors.Is(err, errCookieTooLarge) && state.forgetOldest() {
+		value, err = v.cookies.seal(state)
+	}
 	if err != nil {
 		return err
 	}
@@ -164,12 +169,4 @@ func (v *visit) remember(state browserState) error {
 	v.w.Header().Set("Set-Cookie", cookie.String())
 	v.state = state
 	return nil
-}
-
-// rememberAnswer lets a used link say how it was answered. It ignores a failure,
-// because the answer itself has been stored.
-func (v *visit) rememberAnswer(approved, denied string) {
-	state := v.state
-	state.approved, state.denied = cmp.Or(approved, state.approved), cmp.Or(denied, state.denied)
-	_ = v.remember(state)
 }

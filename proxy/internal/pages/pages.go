@@ -34,7 +34,7 @@ var getAndPost = []string{http.MethodGet, http.MethodHead, http.MethodPost}
 var routes = map[string]route{
 	authorizePagePath:    {"authorize_page", getAndPost, (*visit).authorizePage},
 	applicationsPagePath: {"applications_page", getAndPost, (*visit).applicationsPage},
-	ssoPath:              {"sso", []string{http.MethodPost}, (*visit).finishSSO},
+	ssoPath:              {"sso", getAndPost, (*visit).ssoPage},
 }
 
 // Options are the pages' parts and settings.
@@ -60,9 +60,10 @@ type Options struct {
 // Pages answers browsers.
 type Pages struct {
 	consent        *oauth.Consent
+	keystone       *upstream.Keystone
 	cookies        cookieSeal
 	nativeFallback bool
-	title          string
+	title, helpURL string
 	providers      []Provider
 	noPasswords    bool
 }
@@ -74,8 +75,8 @@ func New(opts Options) (*Pages, error) {
 		return nil, err
 	}
 	return &Pages{
-		consent: opts.Consent, cookies: cookies, nativeFallback: opts.NativeFallback,
-		title: cmp.Or(opts.Title, "OpenStack identity"), providers: opts.Providers, noPasswords: opts.NoPasswords,
+		consent: opts.Consent, keystone: opts.Keystone, cookies: cookies, nativeFallback: opts.NativeFallback,
+		title: cmp.Or(opts.Title, "OpenStack identity"), helpURL: opts.HelpURL, providers: opts.Providers, noPasswords: opts.NoPasswords,
 	}, nil
 }
 
@@ -100,6 +101,7 @@ func (p *Pages) Serve(w *reply.Writer, r *request.Request) error {
 	w.Route = page.name
 	v := &visit{Pages: p, w: w, r: r}
 	v.recall()
+	v.setPlace("")
 	if err := page.show(v); err != nil {
 		return v.showProblem(err)
 	}

@@ -1,23 +1,21 @@
 package pages
 
 import (
-	"net/url"
 	"strings"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
 const (
-	// fewProjects is the most that are shown without a search field.
-	fewProjects = 8
+	// fewRows is the most projects or grants that are shown without a search field.
+	fewRows = 8
 	// maxProjectsShown keeps the page short. The search finds the others.
 	maxProjectsShown = 50
 )
 
 type projectsView struct {
-	Consumer       oauth.Consumer
-	RequestTokenID string
-	Projects       []projectChoice
+	oauth.Question
+	Projects []projectChoice
 	// Searchable shows the search field, and Search is what was typed into it.
 	Searchable bool
 	Search     string
@@ -32,18 +30,16 @@ type projectChoice struct {
 
 // showProjects lets the person choose the project for a request that names none.
 func (v *visit) showProjects(s screen, q oauth.Question) error {
-	view := projectsView{
-		Consumer: q.Consumer, RequestTokenID: v.requestTokenID,
-		Searchable: len(q.Choices) > fewProjects, Search: strings.TrimSpace(v.r.Query().Get("search")),
-	}
-	search := strings.ToLower(view.Search)
+	view := projectsView{Question: q, Search: strings.TrimSpace(v.place.query().Get("search"))}
+	view.Searchable = len(q.Choices) > fewRows || view.Search != ""
+	wanted := searchFor(view.Search)
 	for _, project := range q.Choices {
 		switch {
-		case !strings.Contains(strings.ToLower(project.Name), search) && project.ID != view.Search:
+		case !wanted.matches([]string{project.Name, project.DomainName, project.Description}, project.ID):
 		case len(view.Projects) == maxProjectsShown:
 			view.More++
 		default:
-			view.Projects = append(view.Projects, projectChoice{project, v.self + "&project=" + url.QueryEscape(project.ID)})
+			view.Projects = append(view.Projects, projectChoice{project, v.address(v.place.with("project", project.ID))})
 		}
 	}
 	s.template, s.Title, s.View = "projects", "Choose a project", view

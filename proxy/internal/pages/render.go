@@ -2,12 +2,15 @@ package pages
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"embed"
 	"encoding/base64"
 	"html/template"
 	"net/http"
+	"slices"
 
+	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 )
 
@@ -23,6 +26,8 @@ var (
 		"style":    func() template.CSS { return template.CSS(pageStyle) }, //nolint:gosec // our own file
 		"plain":    plainText,
 		"duration": spellDuration,
+		"short":    shortID,
+		"grants":   countGrants,
 	}).ParseFS(pageFiles, "templates/*.html"))
 
 	contentPolicy = func() string {
@@ -41,20 +46,34 @@ type screen struct {
 	Title string
 	// Alert says why the last form failed.
 	Alert string
+	// Done confirms what the last form did.
+	Done string
+	// Wide is for a page with a long list.
+	Wide bool
 	// View is what the named template needs beyond this.
 	View any
 
 	// show fills in the rest.
-	Cloud, Host, Self, Applications, CSRF string
-	UserName, UserDomain                  string
+	Cloud, Host, Self, Applications string
+	Browser, CSRF                   string
+	UserName, UserDomain            string
+	HelpURL                         string
+	// Request is the one that the approval page is about, if it could be read.
+	Request oauth.RequestToken
 }
 
 func (v *visit) show(s screen) error {
 	s.Host, s.Self, s.Applications = v.r.Endpoint().ShortHost(), v.self, v.local(applicationsPagePath)
-	s.Cloud, s.CSRF = v.title, v.state.csrf.Reveal()
+	s.Cloud, s.HelpURL, s.Request = v.title, v.helpURL, v.link.Request
+	s.Browser, s.CSRF = v.state.browser.Reveal(), v.state.csrf.Reveal()
 	if v.person != nil {
 		s.UserName, s.UserDomain = v.person.Name()
+		// Approve and Deny lead to the callback. Sign out may lead to any provider, since
+		// another tab can sign in with one while this page is open.
+		_, hasCallback := v.link.Request.CallbackFor(v.link.Consumer)
+		s.leadsAway = s.leadsAway || hasCallback || slices.ContainsFunc(v.providers, func(p Provider) bool { return p.LogoutURL != "" })
 	}
+	s.Done = cmp.Or(s.Done, v.takeNews().text())
 	var body bytes.Buffer
 	if err := pageTemplates.ExecuteTemplate(&body, s.template+".html", s); err != nil {
 		return reply.Internal(err)

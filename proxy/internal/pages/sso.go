@@ -1,8 +1,11 @@
 package pages
 
 import (
+	"errors"
+	"net/http"
 	"net/url"
 	"slices"
+	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
@@ -10,6 +13,11 @@ import (
 // Single sign-on goes from the sign-in page to Keystone's WebSSO, to the identity
 // provider, and back to Keystone, whose page posts a token to ssoPath. Keystone
 // is behind the proxy, so that page has the proxy's own origin.
+//
+// Keystone's form can carry no state. So the id of a tab's trip is put in the address
+// of the WebSSO, and comes back in the Referer of that form.
+
+const tripParam = "oauth_proxy_state"
 
 // Provider is one button for single sign-on.
 type Provider struct {
@@ -24,27 +32,50 @@ func (p Provider) Key() string {
 	return url.PathEscape(p.IdentityProvider) + "/protocols/" + url.PathEscape(p.Protocol)
 }
 
+func (p *Pages) provider(key string) (Provider, bool) {
+	for _, provider := range p.providers {
+		if provider.Key() == key {
+			return provider, true
+		}
+	}
+	return Provider{}, false
+}
+
 // beginSSO notes in the cookie that this browser may now bring a token, and where it began.
 func (v *visit) beginSSO() error {
-	key := v.form.Get("provider")
-	if !slices.ContainsFunc(v.providers, func(p Provider) bool { return p.Key() == key }) {
+	provider, known := v.provider(v.form.Get("provider"))
+	if !known {
 		return errUnknownAction
 	}
-	state := v.state
-	state.sso, state.ssoRequest = v.consent.BeginSSO(), v.requestTokenID
+	pending, state := v.consent.BeginSSO(), v.state
+	state.trips = appendAtMost(state.trips, trip{ID: pending.ID, ExpiresAt: pending.ExpiresAt, Provider: provider.Key(), Page: v.place}, maxTrips)
 	if err := v.remember(state); err != nil {
 		return err
 	}
 	// Keystone compares this with its trusted_dashboard, letter by letter.
 	public := v.r.Endpoint()
 	callback := public.Scheme + "://" + public.Host + v.local(ssoPath)
-	return v.redirect(v.local("/auth/OS-FEDERATION/identity_providers/"+key+"/websso") + "?origin=" + url.QueryEscape(callback))
+	return v.redirect(v.local(webSSOPath(provider.Key())) + "?origin=" + url.QueryEscape(callback) + "&" + tripParam + "=" + pending.ID)
+}
+
+// ssoPage is where a trip ends. A GET leads the tab back to the page where it began.
+func (v *visit) ssoPage() error {
+	if v.posted() {
+		return v.finishSSO()
+	}
+	if i := v.findTrip(v.r.Query().Get(tripParam)); i >= 0 {
+		return v.redirect(v.address(v.state.trips[i].Page))
+	}
+	return v.chooseTrip()
+}
+
+func (v *visit) findTrip(id string) int {
+	return slices.IndexFunc(v.state.trips, func(t trip) bool { return t.ID == id })
 }
 
 // finishSSO takes the token that Keystone's page posts. That form can carry no CSRF
 // token, so the browser itself must say that it comes from this origin.
 func (v *visit) finishSSO() error {
-	v.standOn(v.state.ssoRequest)
 	header := v.r.HTTP().Header
 	if site := header.Get("Sec-Fetch-Site"); v.crossSite() || site == "none" || site == "" && header.Get("Origin") == "" {
 		return errCrossSite
@@ -53,9 +84,90 @@ func (v *visit) finishSSO() error {
 	if err != nil {
 		return err
 	}
-	session, err := v.consent.FinishSSO(v.r.Context(), v.r.Origin().Client, v.state.sso, oauth.Secret(form.Get("token")))
+	err = oauth.ErrUnexpectedSSO
+	if i := v.arrivingTrip(); i >= 0 && !v.state.trips[i].Over {
+		err = v.finishTrip(i, oauth.Secret(form.Get("token")))
+	}
+	switch {
+	case err == nil:
+		return v.redirect(v.self)
+	// The Back button posts Keystone's form again.
+	case errors.Is(err, oauth.ErrUnexpectedSSO) && v.resume() == nil:
+		return v.redirectWith(news{Kind: alreadySignedIn}, v.self)
+	}
+	return err
+}
+
+// arrivingTrip returns the index of the trip that a post ends, or -1, and sets where the tab
+// goes next. If the Referer names none, any open trip admits the token, and chooseTrip follows.
+func (v *visit) arrivingTrip() int {
+	v.self = v.local(ssoPath)
+	if referer, err := url.Parse(v.r.HTTP().Referer()); err == nil && referer.Query().Has(tripParam) {
+		i := v.findTrip(referer.Query().Get(tripParam))
+		if i >= 0 {
+			v.setPlace(v.state.trips[i].Page)
+		}
+		return i
+	}
+	for i, t := range slices.Backward(v.state.trips) {
+		if !t.Over {
+			return i
+		}
+	}
+	return -1
+}
+
+func (v *visit) finishTrip(i int, token oauth.Secret) error {
+	state, t := v.state, v.state.trips[i]
+	session, err := v.consent.FinishSSO(v.r.Context(), v.r.Origin().Client, oauth.PendingSSO{ID: t.ID, ExpiresAt: t.ExpiresAt}, token)
 	if err != nil {
 		return err
 	}
-	return v.enter(session, "sso")
+	state.provider, state.trips = t.Provider, slices.Clone(state.trips)
+	state.trips[i].Over = true
+	return v.enter(state, session, "sso")
+}
+
+// tripChoice is a page on which a single sign-on began.
+type tripChoice struct {
+	// Link is zero for the list of applications.
+	oauth.Link
+	Address string
+}
+
+// chooseTrip is for a tab that could have begun on any of several pages. It never guesses.
+func (v *visit) chooseTrip() error {
+	var choices []tripChoice
+	for _, t := range v.state.trips {
+		id := t.Page.requestTokenID()
+		if time.Now().After(t.ExpiresAt) || slices.ContainsFunc(choices, func(c tripChoice) bool { return c.Request.ID == id }) {
+			continue
+		}
+		choice := tripChoice{Address: v.address(t.Page)}
+		if id != "" {
+			var err error
+			if choice.Link, err = v.consent.OpenLink(v.r.Context(), id); isOutage(err) {
+				v.self = v.local(ssoPath)
+				return err
+			}
+			choice.Request.ID = id // a dead link is a choice too: its tab must not get another's request
+		}
+		choices = append(choices, choice)
+	}
+	switch len(choices) {
+	case 0:
+		return v.redirect(v.self)
+	case 1:
+		return v.redirect(choices[0].Address)
+	}
+	if err := v.resume(); isOutage(err) {
+		return err
+	}
+	if v.person == nil {
+		// Who asks for what is shown only after a sign-in.
+		return v.showNotice(http.StatusOK, notice{
+			Title: "Open the link again", Text: "Nobody is signed in, and this browser did not say where this tab began. " + startOver,
+		}.linked(v.self, "See your applications"))
+	}
+	return v.show(screen{status: http.StatusOK, template: "trips", Title: "Where do you want to go on?", View: choices})
 }

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -41,6 +42,29 @@ func plainText(text string) string {
 		return string(line[:maxShownLength-1]) + "…"
 	}
 	return string(line)
+}
+
+// shortID is the part of a grant's id that people read, here and in the terminal.
+func shortID(id string) string {
+	const digits = 8
+	return id[:min(len(id), digits)]
+}
+
+// search is what a person typed to find something, as words in lower case.
+type search []string
+
+func searchFor(typed string) search { return strings.Fields(strings.ToLower(typed)) }
+
+// matches reports whether each word is in one of the texts, or begins one of the ids.
+func (s search) matches(texts []string, ids ...string) bool {
+	text := strings.ToLower(strings.Join(texts, " "))
+	for _, word := range s {
+		begins := func(id string) bool { return strings.HasPrefix(strings.ToLower(id), word) }
+		if !strings.Contains(text, word) && !slices.ContainsFunc(ids, begins) {
+			return false
+		}
+	}
+	return true
 }
 
 // spellDuration is exact to the second, as in "1 day 12 hours".

@@ -18,10 +18,12 @@ type visit struct {
 	r *request.Request
 
 	state browserState
-	// self is the page's own address, to which its forms post.
-	self string
-	// requestTokenID is the one that the approval page is about.
+	// place is where the person is, and self its address, to which the page's forms post.
+	place place
+	self  string
+	// requestTokenID is the one that the approval page is about. link is set once it has been read.
 	requestTokenID string
+	link           oauth.Link
 	// form is the posted form once it has passed the checks against forgery.
 	form url.Values
 	// person is who is signed in, once that is known.
@@ -30,38 +32,20 @@ type visit struct {
 
 var (
 	errCrossSite     = oauth.Refusal(oauth.Forbidden, "cross_site", "The form came from another site.")
-	errStaleForm     = oauth.Refusal(oauth.Forbidden, "bad_csrf_token", "The form does not belong to this session.")
+	errStaleForm     = oauth.Refusal(oauth.Forbidden, "bad_csrf_token", "The form does not belong to this browser.")
+	errOtherSession  = oauth.Refusal(oauth.Forbidden, "bad_csrf_token", "The form does not belong to this session.")
 	errNoCookie      = oauth.Refusal(oauth.Forbidden, "no_cookie", "The browser sent no cookie with the form.")
 	errUnknownAction = oauth.Refusal(oauth.Malformed, "bad_form", "The form is not one of this page's.")
-
-	// errSignedInSince is a sign-in form that is sent again after it has worked, as
-	// by a double click. It is ignored.
-	errSignedInSince = errors.New("signed in since")
 )
-
-// local is the address of a path under /v3, without scheme and host, so that a
-// browser stays where its cookie is.
-func (v *visit) local(path string) string {
-	return "/" + strings.TrimLeft(v.r.Endpoint().Prefix+"/v3"+path, `/\`)
-}
-
-// standOn sets the page that the person is on: the approval of a request token,
-// or without one the list of applications.
-func (v *visit) standOn(requestTokenID string) {
-	v.requestTokenID, v.self = requestTokenID, v.local(applicationsPagePath)
-	if requestTokenID != "" {
-		v.self = v.local(authorizePagePath) + "?oauth_token=" + requestTokenID
-	}
-}
 
 func (v *visit) posted() bool { return v.r.Method() == http.MethodPost }
 
-// signedIn does what the two pages have in common: it checks a posted form, signs
+// signedIn does what the pages have in common: it checks a posted form, signs
 // in and out, and calls page for a person who is signed in.
 func (v *visit) signedIn(page func(p oauth.Person, action string) error) error {
 	if v.posted() {
-		if err := v.readForm(); errors.Is(err, errSignedInSince) {
-			return v.redirect(v.self)
+		if err := v.readForm(); errors.Is(err, errOtherSession) {
+			page = func(oauth.Person, string) error { return err } // to show who is signed in now
 		} else if err != nil {
 			return err
 		}
@@ -73,13 +57,12 @@ func (v *visit) signedIn(page func(p oauth.Person, action string) error) error {
 	case action == "sign_out":
 		return v.signOut()
 	}
-	person, err := v.consent.Resume(v.r.Context(), v.state.session)
+	err := v.resume()
 	if errors.Is(err, oauth.ErrSignedOut) && !v.posted() {
 		return v.showSignIn(nil)
 	}
 	if err == nil {
-		v.person, v.w.UserID = &person, person.UserID()
-		err = page(person, action)
+		err = page(*v.person, action)
 	}
 	if errors.Is(err, oauth.ErrSignedOut) || errors.Is(err, oauth.ErrBadCaller) {
 		return v.showSignIn(errSignedOutMeanwhile)
@@ -87,26 +70,39 @@ func (v *visit) signedIn(page func(p oauth.Person, action string) error) error {
 	return err
 }
 
-// readForm fills v.form only with a form that this browser got from these pages.
+// resume sets v.person.
+func (v *visit) resume() error {
+	person, err := v.consent.Resume(v.r.Context(), v.state.session)
+	if err == nil {
+		v.person, v.w.UserID = &person, person.UserID()
+	}
+	return err
+}
+
+// readForm fills v.form only with a form that this browser got from these pages. Unless
+// it signs in or out, it must also have been shown to the person who is signed in now.
 func (v *visit) readForm() error {
 	if v.crossSite() {
 		return errCrossSite
 	}
 	form, err := v.parseForm()
+	action := form.Get("action")
 	switch {
 	case err != nil:
 		return err
 	case v.state.csrf == "":
 		return errNoCookie
-	case !v.state.csrf.Equal(oauth.Secret(form.Get("csrf"))):
-		if isSignIn(form.Get("action")) && v.state.session.ID != "" {
-			return errSignedInSince
-		}
+	case v.state.csrf.Equal(oauth.Secret(form.Get("csrf"))):
+	case !v.state.browser.Equal(oauth.Secret(form.Get("browser"))):
 		return errStaleForm
-	case form.Get("action") == "":
+	case !isSignIn(action) && action != "sign_out":
+		return errOtherSession
+	}
+	if action == "" {
 		return errUnknownAction
 	}
 	v.form = form
+	v.keepChoices()
 	return nil
 }
 
