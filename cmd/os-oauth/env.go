@@ -53,7 +53,7 @@ func (a *app) envCommand() *cobra.Command {
 			}
 			var leftovers []string
 			for _, pair := range a.environ {
-				if name, _, _ := strings.Cut(pair, "="); clouds.IsCredential(name) && !isAmong(name, variables) {
+				if name, _, _ := strings.Cut(pair, "="); clouds.IsCredential(name) && !clouds.IsAmong(name, variables) {
 					leftovers = append(leftovers, name)
 				}
 			}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -46,12 +47,12 @@ func (a *app) exec(ctx context.Context, args []string) error {
 	}
 	environ := slices.DeleteFunc(slices.Clone(a.environ), func(pair string) bool {
 		name, _, _ := strings.Cut(pair, "=")
-		return clouds.IsCredential(name) || isAmong(name, variables)
+		return clouds.IsCredential(name) || clouds.IsAmong(name, variables)
 	})
 	for _, v := range variables {
 		environ = append(environ, v.Name+"="+v.Value)
 	}
-	if !saved.Unsigned() {
+	if !saved.Unsigned() && !strings.HasPrefix(filepath.Base(path), "openstack") {
 		a.Warn("this is a signed login, which only the openstack command and other Python tools know.")
 	}
 	if ctx.Err() != nil {
@@ -73,8 +74,4 @@ func (a *app) loginVariables() (savedLogin, []clouds.Variable, error) {
 	saved.AuthURL = client.AuthURL()
 	a.warnOfUse(saved, client)
 	return saved, append(saved.Variables(), saved.placement...), nil
-}
-
-func isAmong(name string, variables []clouds.Variable) bool {
-	return slices.ContainsFunc(variables, func(v clouds.Variable) bool { return v.Name == name })
 }

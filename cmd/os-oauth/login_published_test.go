@@ -127,7 +127,7 @@ func TestACloudThatPublishesNothingSaysWhatToAskFor(t *testing.T) {
 	r := newRig(t)
 	r.run(urlLogin, exitFailure, "consumer publish", "--consumer-key")
 	r.run("login", exitUsage, "give the cloud's address")
-	r.run("login --os-cloud wrok", exitUsage, `no login is saved as "wrok"`)
+	r.run("login --os-cloud new", exitUsage, `no login is saved as "new"`)
 	r.answer("GET /OS-OAUTH1/login", "503 {}")
 	r.run(urlLogin, exitFailure, "could not start")
 	r.hasFiles("")

@@ -13,7 +13,7 @@ func TestExecGivesOnlyThisLoginsCredentials(t *testing.T) {
 	r.run(urlLogin, 0)
 	r.env = map[string]string{"LANG": "C", "OS_VERSION": "12", "OS_COMPUTE_API_VERSION": "2.90", "OS_REGION_NAME": "south", "OS_IDENTITY_API_VERSION": "2"}
 	for name := range strings.FieldsSeq(`OS_CLOUD OS_AUTH_URL OS_AUTH_TYPE OS_AUTH_TOKEN OS_TOKEN OS_USERNAME OS_PASSWORD OS_USER_DOMAIN_NAME OS_TENANT_NAME
-		OS_PROJECT_ID OS_DEFAULT_DOMAIN OS_SYSTEM_SCOPE OS_TRUST_ID OS_STORAGE_URL OS_APPLICATION_CREDENTIAL_NAME OS_APPLICATION_CREDENTIAL_ID OS_ACCESS_SECRET ST_KEY`) {
+		OS_PROJECT_ID OS_DEFAULT_DOMAIN OS_SYSTEM_SCOPE OS_TRUST_ID OS_STORAGE_URL OS_APPLICATION_CREDENTIAL_NAME OS_APPLICATION_CREDENTIAL_ID OS_ACCESS_SECRET ST_KEY OS_INSECURE`) {
 		r.env[name] = "old"
 	}
 	r.run("exec --os-cloud work sh -c --insecure", 0)
@@ -66,7 +66,7 @@ func TestUseWarnsOfANearEndAndOfPlainHTTP(t *testing.T) {
 		{time.Hour, -time.Minute, "this login expired at"},
 	} {
 		r.write("secure.yaml", "clouds: {work: {auth: {application_credential_id: oauth1-g, application_credential_secret: s}, os_oauth: {created_at: '"+
-			time.Now().Add(-c.age).Format(time.RFC3339)+"', expires_at: '"+time.Now().Add(c.left).Format(time.RFC3339)+"'}}}")
+			time.Now().Add(-c.age).Format("2006-01-02 15:04:05Z07:00")+"', expires_at: '"+time.Now().Add(c.left).Format(time.RFC3339)+"'}}}")
 		for _, line := range []string{"token", "exec true"} {
 			if r.run(line, 0, c.warning); c.warning == "" {
 				r.silentOn("Warning")

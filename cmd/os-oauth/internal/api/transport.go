@@ -55,7 +55,7 @@ const (
 	TrustGone        Reason = "trust_gone"
 	TrustSuspended   Reason = "trust_suspended"
 	ConsumerDisabled Reason = "consumer_disabled"
-	CredentialsOff   Reason = "application_credentials_off" //nolint:gosec // the name of a reason
+	CredentialsOff   Reason = "application_credentials_off"
 	RoleNotAllowed   Reason = "role_not_allowed"
 )
 

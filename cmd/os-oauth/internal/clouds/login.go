@@ -12,7 +12,7 @@ import (
 
 const (
 	signedType     = "v3oauth1"
-	credentialType = "v3applicationcredential" //nolint:gosec // the name of a type
+	credentialType = "v3applicationcredential"
 	// credentialPrefix and a grant's id make the id of its application credential.
 	credentialPrefix = "oauth1-"
 	// ownKey marks the entries that this command wrote, and holds what only it reads.
@@ -73,7 +73,11 @@ func (l *Login) readRecord(f *file, name string) error {
 		return func(value string) error { *field = value; return nil }
 	}
 	moment := func(field *time.Time) func(string) error {
-		return func(value string) (err error) { *field, err = time.Parse(time.RFC3339, value); return err }
+		return func(value string) (err error) {
+			// A tool that rewrites YAML puts a space before the hour.
+			*field, err = time.Parse(time.RFC3339, strings.Replace(value, " ", "T", 1))
+			return err
+		}
 	}
 	for key, read := range map[string]func(string) error{
 		"project": text(&l.Project), "user": text(&l.UserID),

@@ -15,11 +15,16 @@ type Variable struct{ Name, Value string }
 // credentialVariable matches the variables that tell some OpenStack or Swift client who logs in, how, where, or to which project.
 var credentialVariable = regexp.MustCompile(`^(?i:ST_(AUTH|AUTH_VERSION|USER|KEY)|OS_(` +
 	`(AUTH|USER|PROJECT|TENANT|DOMAIN|APPLICATION_CREDENTIAL|CONSUMER|ACCESS|SERVICE_PROVIDER|OAUTH2)_\w+|(DEFAULT_DOMAIN|IDENTITY_PROVIDER)\w*|` +
-	`USERNAME|USERID|PASSWORD|PASSCODE|TOKEN|TRUST_ID|SYSTEM_SCOPE|CLOUD|CLOUD_NAME|ENDPOINT|URL|STORAGE_URL|` +
+	`USERNAME|USERID|PASSWORD|PASSCODE|TOKEN|TRUST_ID|SYSTEM_SCOPE|CLOUD|CLOUD_NAME|ENDPOINT|URL|STORAGE_URL|INSECURE|` +
 	`CLIENT_ID|CLIENT_SECRET|CODE|PROTOCOL|DISCOVERY_ENDPOINT|OPENID_SCOPE|REDIRECT_URI))$`)
 
 // IsCredential reports whether the variable of that name could change who a tool logs in as, or stop the login.
 func IsCredential(name string) bool { return credentialVariable.MatchString(name) }
+
+// IsAmong reports whether one of the variables has that name.
+func IsAmong(name string, all []Variable) bool {
+	return slices.ContainsFunc(all, func(v Variable) bool { return v.Name == name })
+}
 
 // credentials are the keys of auth, beside auth_url.
 func (l Login) credentials() [][2]string {
@@ -63,10 +68,8 @@ func (e *Entry) Leftovers(l Login, environ []string) (names []string) {
 	for _, pair := range environ {
 		name, value, _ := strings.Cut(pair, "=")
 		switch {
-		case value == "", name == "OS_CLOUD", slices.Contains(own, Variable{name, value}):
-		case IsCredential(name),
-			name == "OS_IDENTITY_API_VERSION" && !strings.HasPrefix(value, "3"),
-			name == "OS_REGION_NAME" && e.settings[unlistedRegion] != "":
+		case value == "", name == "OS_CLOUD", slices.Contains(own, Variable{name, value}), name == "OS_IDENTITY_API_VERSION" && value[0] == '3':
+		case IsCredential(name), IsAmong(name, own), name == "OS_REGION_NAME" && e.settings[unlistedRegion] != "":
 			names = append(names, name)
 		}
 	}
