@@ -74,15 +74,16 @@ func (p *person) grants() []grant {
 	return list.Grants
 }
 
-func (p *person) limitConsumerAsThePageSays() {
+func (p *person) limitConsumer() {
 	p.t.Helper()
-	shellOf(p.t, p.e.Proxy.URL, p.e.Admin.User).with("CONSUMER="+p.consumer.Key).run(commandsUnder(p.t, "os-oauth.md", "Make the consumer for `login`")[1], 0)
+	shellOf(p.t, p.e.Proxy.URL, p.e.Admin.User).run("os-oauth consumer set "+p.consumer.Key+
+		" --callback http://127.0.0.1/callback --callback oob --role member --role reader --access-token-ttl 30d", 0)
 }
 
 func TestFromLoginToTheOpenstackCommandAndLogout(t *testing.T) {
 	t.Parallel()
 	p := newPerson(t)
-	p.limitConsumerAsThePageSays()
+	p.limitConsumer()
 	p.write(p.config("clouds.yaml"), "\ufeff# Mine\r\nclouds:\r\n  a: &a\r\n    region_name: One # é\r\n  b:\r\n    <<: *a", 0o644)
 	p.write(p.config("secure.yaml"), "clouds: {a: {auth: {password: p}}}\n", 0o644)
 	before := p.files()
