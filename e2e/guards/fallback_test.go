@@ -5,6 +5,8 @@ package guards
 import (
 	"context"
 	"net/http"
+	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -48,4 +50,23 @@ func TestAClientThatHangsUpOnTheFallbackLeavesNoNonce(t *testing.T) {
 		t.Fatalf("the client got %v while %d nonces were held", err, held)
 	}
 	harness.Eventually(t, "the nonce is given back", func() bool { return nonces() == 0 })
+}
+
+func TestTheBreakInRecipeClosesAnApprovalInTheBuiltIn(t *testing.T) {
+	t.Parallel()
+	e := harness.NewOn(t, harness.Builtin(t), withFallback)
+	page := harness.Must(os.ReadFile("../../docs/incidents.md"))(t)
+	statement := string(regexp.MustCompile("(?s)```sql\n(.*?)```").FindSubmatch(page)[1])
+	old := e.Direct().Consumer()
+	for _, runsTheStatement := range []bool{false, true} {
+		user := e.User()
+		request := e.RequestToken(old, user.ProjectID)
+		verifier, want := e.Authorize(user, request), http.StatusCreated
+		if runsTheStatement {
+			harness.Check(t, e.Keystone.Backend.RunSQL(t.Context(), strings.ReplaceAll(statement, "USER_ID", user.ID)))
+			want = http.StatusUnauthorized
+		}
+		e.Expect(sandbox.RevokeUserGrants(e.Admin.Token, user.ID), http.StatusNoContent)
+		e.Expect(sandbox.Exchange(old, request, verifier), want)
+	}
 }
