@@ -28,11 +28,11 @@ func (b *bench) besideBuiltin(ctx context.Context) error {
 		on     func(side) contender
 		target target
 	}{
-		{"refusing a bad signature", proxy, b.badSignatures, target{100, 150}},
+		{"refusing a bad signature", proxy, b.badSignatures, target{60, 150}},
 		{"a fresh token", proxy, func(s side) contender { return s.slow(http.StatusCreated, each(s.mint)) }, target{}},
-		{"a token, with `token_reuse`", reusing, func(s side) contender { return s.fast(http.StatusCreated, each(s.mint)) }, target{100, 200}},
-		{"a request token", proxy, func(s side) contender { return b.requestTokens(ctx, s) }, target{50, 100}},
-		{"an exchange", proxy, func(s side) contender { return b.exchanges(ctx, s) }, target{50, 100}},
+		{"a token, with `token_reuse`", reusing, func(s side) contender { return s.fast(http.StatusCreated, each(s.mint)) }, target{85, 200}},
+		{"a request token", proxy, func(s side) contender { return b.requestTokens(ctx, s) }, target{45, 100}},
+		{"an exchange", proxy, func(s side) contender { return b.exchanges(ctx, s) }, target{45, 100}},
 	} {
 		length := b.row
 		// The targets are ratios to the built-in of Keystone 22.

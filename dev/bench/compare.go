@@ -59,6 +59,8 @@ type runner struct {
 	*load
 	// size is the number of requests in a turn.
 	size int
+	// families holds the ids of each watched process and its descendants.
+	families map[*sandbox.Process][]int
 }
 
 // warmUp opens the connections, and finds how many requests fill a turn. The caller closes the runner.
@@ -67,7 +69,10 @@ func (c contender) warmUp(ctx context.Context, turn time.Duration) (*runner, err
 	if err != nil {
 		return nil, err
 	}
-	r := &runner{contender: c, load: l, size: 4 * c.connections}
+	r := &runner{contender: c, load: l, size: 4 * c.connections, families: map[*sandbox.Process][]int{}}
+	for _, p := range c.watched {
+		r.families[p] = family(p.PID())
+	}
 	for range 2 {
 		if err := r.takeTurn(ctx); err != nil {
 			r.close()
@@ -118,11 +123,11 @@ func (r *runner) takeTurn(ctx context.Context) error {
 		r.busy = map[*sandbox.Process]time.Duration{}
 	}
 	for _, p := range r.watched {
-		r.busy[p] -= processorTime(p)
+		r.busy[p] -= processorTime(r.families[p])
 	}
 	result, err := r.send(ctx, requests)
 	for _, p := range r.watched {
-		r.busy[p] += processorTime(p)
+		r.busy[p] += processorTime(r.families[p])
 	}
 	r.requests += len(requests)
 	r.rates = append(r.rates, result.rate)

@@ -42,6 +42,9 @@ func (e *expiring) deleted() int { return strings.Count(e.cloud.Proxy.Log(), `"t
 
 // expiry measures ordinary validations while five grants expire each second.
 func (b *bench) expiry(ctx context.Context) error {
+	if !b.wants("ordinary validations while grants expire") {
+		return nil
+	}
 	prompt, err := b.startExpiring(ctx, 0)
 	if err != nil {
 		return err

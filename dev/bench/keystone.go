@@ -18,7 +18,7 @@ func (b *bench) besideKeystone(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	direct, admin := side{Client: sandbox.NewClient(b.keystone.URL)}, b.keystone.Admin.Token
+	direct, admin := b.direct(), b.keystone.Admin.Token
 	login, err := b.trustLogin(ctx, proxy.cloud.Service)
 	if err != nil {
 		return err
@@ -46,6 +46,9 @@ func (b *bench) besideKeystone(ctx context.Context) error {
 		}
 	}
 
+	if !b.wants("one at a time") {
+		return nil
+	}
 	ours, theirs := proxy.slow(http.StatusOK, always(validation)), direct.slow(http.StatusOK, always(validation))
 	ours.connections, theirs.connections = 1, 1
 	records, err := b.alternate(ctx, b.row, ours, theirs)

@@ -7,7 +7,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
+	"net/http/httputil"
 	"slices"
 	"strconv"
 	"strings"
@@ -123,39 +125,59 @@ func (c *connection) exchange(ctx context.Context, request []byte, want int) err
 	if _, err := c.conn.Write(request); err != nil {
 		return err
 	}
-	status, length, closing, err := readHead(c.reader)
+	h, err := readHead(c.reader)
 	if err != nil {
 		return err
 	}
-	if status != want {
-		body, _ := c.reader.Peek(min(length, 400))
-		return fmt.Errorf("want %d, got %d %s", want, status, body)
+	if h.status != want {
+		body, _ := c.reader.Peek(min(c.reader.Buffered(), 400))
+		return fmt.Errorf("want %d, got %d %s", want, h.status, body)
 	}
-	if _, err = c.reader.Discard(length); closing {
+	if err = h.skipBody(c.reader); h.closing {
 		c.close()
 	}
 	return err
 }
 
-func readHead(r *bufio.Reader) (status, length int, closing bool, err error) {
-	length = -1
+// head is what the load needs of an answer's header.
+type head struct {
+	status, length   int
+	chunked, closing bool
+}
+
+func readHead(r *bufio.Reader) (head, error) {
+	h := head{length: -1}
 	for first := true; ; first = false {
 		line, err := r.ReadSlice('\n')
 		if err != nil {
-			return 0, 0, false, err
+			return head{}, err
 		}
 		name, value, _ := bytes.Cut(bytes.TrimSpace(line), []byte(" "))
 		switch {
 		case first:
-			status, _ = strconv.Atoi(string(value[:min(3, len(value))])) // 0 is a wrong status
+			h.status, _ = strconv.Atoi(string(value[:min(3, len(value))])) // 0 is a wrong status
 		case bytes.EqualFold(name, []byte("Content-Length:")):
-			length, _ = strconv.Atoi(string(value))
+			h.length, _ = strconv.Atoi(string(value))
+		case bytes.EqualFold(name, []byte("Transfer-Encoding:")):
+			h.chunked = true
 		case bytes.EqualFold(name, []byte("Connection:")):
-			closing = bytes.EqualFold(value, []byte("close"))
-		case len(name) == 0 && length < 0:
-			return 0, 0, false, errors.New("an answer has no Content-Length")
+			h.closing = bytes.EqualFold(value, []byte("close"))
+		case len(name) == 0 && h.length < 0 && !h.chunked:
+			return head{}, errors.New("an answer has no Content-Length, and is not chunked")
 		case len(name) == 0:
-			return status, length, closing, nil
+			return h, nil
 		}
 	}
+}
+
+func (h head) skipBody(r *bufio.Reader) error {
+	rest := h.length
+	if h.chunked {
+		if _, err := io.Copy(io.Discard, httputil.NewChunkedReader(r)); err != nil {
+			return err
+		}
+		rest = len("\r\n") // The line that ends the trailers, of which there are none.
+	}
+	_, err := r.Discard(rest)
+	return err
 }

@@ -21,7 +21,10 @@ import (
 type settings struct {
 	row, turn   time.Duration
 	delegations int
-	only        string
+	// pace is the value of oauth.deletions_per_hour whose cost is measured.
+	pace int
+	only string
+	rows *regexp.Regexp
 }
 
 // setup is a way to run Keystone.
@@ -39,7 +42,7 @@ var (
 // section is one part of the report.
 type section struct {
 	name string
-	// setup is nil for a section that needs no Keystone.
+	// setup is nil for a section that needs no Keystone, or starts its own.
 	setup *setup
 	run   func(*bench, context.Context) error
 }
@@ -48,10 +51,15 @@ type section struct {
 var sections = []section{
 	{"keystone-22", uwsgi22, (*bench).besideKeystone},
 	{"keystone-27", apache27, (*bench).besideKeystone},
+	{"own-core-22", uwsgi22, (*bench).onOwnCore},
+	{"own-core-27", apache27, (*bench).onOwnCore},
+	{"bystander", uwsgi22, (*bench).bystander},
+	{"credentials", uwsgi22, (*bench).applicationCredentials},
 	{"builtin-22", uwsgi22, (*bench).besideBuiltin},
 	{"builtin-27", apache27, (*bench).besideBuiltin},
 	{"passthrough", nil, (*bench).passThrough},
 	{"scale", uwsgi22, (*bench).scale},
+	{"deletions", nil, (*bench).afterDeletions},
 	{"expiry-22", uwsgi22, (*bench).expiry},
 	{"expiry-27", apache27, (*bench).expiry},
 }
@@ -77,10 +85,15 @@ func main() {
 		names = append(names, s.name)
 	}
 	var s settings
-	flag.DurationVar(&s.row, "row", 16*time.Second, "about how long a row is measured; those beside Keystone take twice as long")
+	flag.DurationVar(&s.row, "row", 12*time.Second, "about how long a row is measured; those beside Keystone take twice as long")
 	flag.DurationVar(&s.turn, "turn", 300*time.Millisecond, "about how long one contender's turn lasts")
 	flag.IntVar(&s.delegations, "delegations", 1_000_000, "size of the large store in the section scale; the small one has a tenth")
 	flag.StringVar(&s.only, "only", "", "run only the sections that match this `regexp`: "+strings.Join(names, ", "))
+	flag.IntVar(&s.pace, "pace", 80, "deletions an hour, of which the section deletions makes 90 minutes' worth")
+	flag.Func("rows", "in those sections, measure only the rows whose work matches this `regexp`", func(pattern string) (err error) {
+		s.rows, err = regexp.Compile(pattern)
+		return err
+	})
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -92,9 +105,14 @@ func main() {
 	}
 }
 
+// wants reports whether -rows selects any of the rows.
+func (s settings) wants(rows ...string) bool {
+	return s.rows == nil || slices.ContainsFunc(rows, s.rows.MatchString)
+}
+
 func (s settings) chosenSections() ([]section, error) {
-	if s.row <= 0 || s.turn <= 0 || s.turn > maxTurn/10 || s.delegations < 100 {
-		return nil, fmt.Errorf("-row must be positive, -turn positive and at most %s, and -delegations at least 100", maxTurn/10)
+	if s.row <= 0 || s.turn <= 0 || s.turn > maxTurn/10 || s.delegations < 100 || s.pace < 1 {
+		return nil, fmt.Errorf("-row and -pace must be positive, -turn positive and at most %s, and -delegations at least 100", maxTurn/10)
 	}
 	only, err := regexp.Compile(s.only)
 	if err != nil {

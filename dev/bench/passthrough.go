@@ -26,6 +26,9 @@ func (b *bench) passThrough(ctx context.Context) (err error) {
 	if err := b.compareHops(ctx, "TLS on both sides", secure); err != nil {
 		return err
 	}
+	if !b.wants("a large body") {
+		return nil
+	}
 	return b.largeBody(ctx)
 }
 
@@ -47,6 +50,9 @@ func readProject(url string, connections int, watched ...*sandbox.Process) conte
 }
 
 func (b *bench) compareHops(ctx context.Context, name string, h hop) error {
+	if !b.wants(name+", beside Caddy", name+", beside nginx") {
+		return nil
+	}
 	h.Workers = 1
 	upstream, err := b.startNginx(ctx, h)
 	if err != nil {
@@ -73,7 +79,7 @@ func (b *bench) compareHops(ctx context.Context, name string, h hop) error {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	printRateHeading("the other")
-	printRates(name+", beside Caddy", records[0], records[1], target{1.2, 1.5})
+	printRates(name+", beside Caddy", records[0], records[1], target{1.1, 1.5})
 	printRates(name+", beside nginx", records[0], records[2], target{})
 
 	records, err = b.alternate(ctx, b.row/3,

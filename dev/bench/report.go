@@ -30,6 +30,30 @@ func printRates(work string, ours, theirs record, t target) {
 		fmt.Sprint(len(ours.rates)), t.judge(ratio), strings.Join(append(ours.costs(), theirs.costs()...), ", "))
 }
 
+func printTimeHeading(base, loaded string) {
+	printHeading("median ms, one request at a time", base, loaded, "ratio", "rounds", "floor, aim")
+}
+
+// printTimes prints one row under printTimeHeading.
+func printTimes(work string, base, loaded series, t target) {
+	ratio := loaded.over(base)
+	printRow(work, base.mean().format(2, ""), loaded.mean().format(2, ""), formatRatio(ratio), fmt.Sprint(len(base)), t.judge(ratio))
+}
+
+// compareTimes measures and prints one row under printTimeHeading.
+func (b *bench) compareTimes(ctx context.Context, length time.Duration, work string, base, loaded contender, t target) error {
+	if !b.wants(work) {
+		return nil
+	}
+	base.connections, loaded.connections = 1, 1
+	records, err := b.alternate(ctx, length, base, loaded)
+	if err != nil {
+		return fmt.Errorf("%s: %w", work, err)
+	}
+	printTimes(work, records[0].medians, records[1].medians, t)
+	return nil
+}
+
 func formatRatio(ratio estimate) string {
 	if ratio.value >= 10 {
 		return ratio.format(0, "×")
@@ -48,6 +72,9 @@ func (r record) costs() (costs []string) {
 
 // compareRates measures and prints one row under printRateHeading.
 func (b *bench) compareRates(ctx context.Context, length time.Duration, work string, ours, theirs contender, t target) error {
+	if !b.wants(work) {
+		return nil
+	}
 	records, err := b.alternate(ctx, length, ours, theirs)
 	if err != nil {
 		return fmt.Errorf("%s: %w", work, err)

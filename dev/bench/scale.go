@@ -77,29 +77,31 @@ func (b *bench) scale(ctx context.Context) error {
 			return err
 		}
 	}
-	printHeading("median ms, one request at a time", fmt.Sprint(sizes[0], " delegations"), strconv.Itoa(sizes[1]), "ratio")
+	printTimeHeading(fmt.Sprint(sizes[0], " grants"), strconv.Itoa(sizes[1]))
 	admin := b.keystone.Admin.Token
 	list := sandbox.Request{Method: http.MethodGet, Path: sandbox.AccessTokensPath(fmt.Sprintf("%032x", 1)), Token: admin}
+	anyPage := func() sandbox.Request { return sandbox.Get(admin, "/v3/OS-OAUTH1/access_tokens?marker="+randomID()) }
 	for _, work := range []struct {
-		name string
-		on   func(filled) contender
+		name   string
+		on     func(filled) contender
+		target target
 	}{
-		{"a fresh token", func(f filled) contender { return f.slow(http.StatusCreated, each(f.mint)) }},
-		{"a token, with `token_reuse`", func(f filled) contender { return f.reusing.slow(http.StatusCreated, each(f.mint)) }},
+		{"a fresh token", func(f filled) contender { return f.slow(http.StatusCreated, each(f.mint)) }, target{}},
+		{"a token, with `token_reuse`", func(f filled) contender { return f.reusing.slow(http.StatusCreated, each(f.mint)) }, target{}},
 		{"a validation", func(f filled) contender {
 			return f.slow(http.StatusOK, always(sandbox.Validate(admin, f.token.ID)))
-		}},
-		{"a user's list of five", func(f filled) contender { return f.slow(http.StatusOK, always(list)) }},
+		}, target{}},
+		{"a user's list of five", func(f filled) contender { return f.slow(http.StatusOK, always(list)) }, target{}},
+		{"a page of the cloud's grants", func(f filled) contender { return f.slow(http.StatusOK, each(anyPage)) }, target{1.5, 1.1}},
 	} {
-		small, large := work.on(stores[0]), work.on(stores[1])
-		small.connections, large.connections = 1, 1
-		records, err := b.alternate(ctx, b.row/3, small, large)
-		if err != nil {
-			return fmt.Errorf("%s: %w", work.name, err)
+		length := b.row / 3
+		if work.target != (target{}) {
+			length = b.row
 		}
-		printRow(work.name, records[0].medians.mean().format(2, ""), records[1].medians.mean().format(2, ""),
-			formatRatio(records[1].medians.over(records[0].medians)))
+		if err := b.compareTimes(ctx, length, work.name, work.on(stores[0]), work.on(stores[1]), work.target); err != nil {
+			return err
+		}
 	}
-	printRow("bytes of Redis memory for each", strconv.Itoa(stores[0].bytesEach), strconv.Itoa(stores[1].bytesEach), "")
+	printRow("bytes of Redis memory for each", strconv.Itoa(stores[0].bytesEach), strconv.Itoa(stores[1].bytesEach), "", "", "")
 	return nil
 }

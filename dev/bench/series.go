@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 )
 
 // series is one figure from each round.
@@ -30,6 +31,8 @@ func (s series) mean() estimate {
 	}
 	return estimate{mean, studentT(len(s)-1) * math.Sqrt(squares/(n-1)/n)}
 }
+
+func (s series) median() float64 { return slices.Sorted(slices.Values(s))[len(s)/2] }
 
 // over divides round by round, so that a slow moment of the machine cancels out. It takes
 // the geometric mean, because the plain mean of noisy ratios favours the numerator.
@@ -62,8 +65,8 @@ func studentT(degrees int) float64 {
 	return 1.96 + 2.37/d + 3.3/(d*d)
 }
 
-// target is the least ratio that the project accepts, and the one that it aims for.
-// The zero value is no target.
+// target is the worst ratio that the project accepts, and the one that it aims for. For a
+// ratio of times the aim is the lower of the two. The zero value is no target.
 type target struct{ floor, aim float64 }
 
 // judge calls a result uncertain unless its spread is under half of its distance from the floor.
@@ -71,10 +74,11 @@ func (t target) judge(ratio estimate) string {
 	if t == (target{}) {
 		return ""
 	}
+	reaches := func(goal float64) bool { return (ratio.value-goal)*(t.aim-t.floor) >= 0 }
 	verdict := "below the floor"
-	if ratio.value >= t.aim {
+	if reaches(t.aim) {
 		verdict = "aim met"
-	} else if ratio.value >= t.floor {
+	} else if reaches(t.floor) {
 		verdict = "floor met"
 	}
 	if ratio.spread >= math.Abs(ratio.value-t.floor)/2 {

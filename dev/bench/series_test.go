@@ -34,3 +34,11 @@ func TestAVerdictIsUncertainNearTheFloor(t *testing.T) {
 		}
 	}
 }
+
+func TestForARatioOfTimesLessIsBetter(t *testing.T) {
+	for ratio, want := range map[float64]string{12: "below the floor", 5: "floor met", 3: "aim met"} {
+		if got := (target{10, 3}).judge(estimate{ratio, 0.1}); got != "10×, 3×: "+want {
+			t.Errorf("%g: got %q", ratio, got)
+		}
+	}
+}

@@ -59,4 +59,6 @@ func (s side) fast(status int, prepare func(int) ([]sandbox.Request, error)) con
 	return c
 }
 
+func (b *bench) direct() side { return side{Client: sandbox.NewClient(b.keystone.URL)} }
+
 func (s side) mint() sandbox.Request { return sandbox.Mint(s.consumer, s.access) }
