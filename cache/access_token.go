@@ -37,7 +37,7 @@ func (s *Store) UseAccessToken(ctx context.Context, n oauth.Nonce, id string) (s
 		return nil, oauth.ErrEnded
 	}
 	err = s.operate(ctx, func(ctx context.Context) error {
-		reply, err := textsOf(s.run(ctx, s.spending(n, useAccessTokenScript, id, millis(n.At))), 2)
+		reply, err := textsOf(s.run(ctx, s.spending(n, useAccessTokenScript, id, millis(n.At), n.MayFail)), 2)
 		if err != nil {
 			return err
 		}
@@ -48,6 +48,18 @@ func (s *Store) UseAccessToken(ctx context.Context, n oauth.Nonce, id string) (s
 		return err
 	})
 	return shared, err
+}
+
+// NoteLogin implements oauth.CompleteStore.
+func (s *Store) NoteLogin(ctx context.Context, login oauth.LoginNote) error {
+	if !oneShard(login.GrantID, login.ConsumerID) {
+		return errMalformed
+	}
+	calls := []call{s.inShard(login.GrantID, noteLoginScript, login.GrantID, login.ConsumerID, millis(login.UsedAt), millis(login.RefusedAt))}
+	for _, f := range login.Minted {
+		calls = append(calls, s.notingMinted(f, login.Keep))
+	}
+	return s.operate(ctx, func(ctx context.Context) error { return firstError(s.runAll(ctx, calls)) })
 }
 
 // Revoke implements oauth.Store.

@@ -40,8 +40,12 @@ func (s *Store) onKey(name string, script *redis.Script, args ...any) call {
 
 // spending makes a call of a script that includes with_nonce.lua.
 func (s *Store) spending(n oauth.Nonce, script *redis.Script, args ...any) call {
-	all := make([]any, 0, 6+len(args))
-	all = append(all, n.ConsumerID, hex.EncodeToString(n.Digest[:]), newAttemptID(), lifetime(n.Keep), n.RateLimit, n.Revision)
+	spender := n.Spender
+	if spender != "" && !oauth.IsID(spender) {
+		spender = digest(spender)
+	}
+	all := make([]any, 0, 8+len(args))
+	all = append(all, n.ConsumerID, hex.EncodeToString(n.Digest[:]), newAttemptID(), lifetime(n.Keep), n.RateLimit, n.Revision, spender, n.Share)
 	return s.inShard(n.ConsumerID, script, append(all, args...)...)
 }
 
@@ -72,6 +76,7 @@ func (s *Store) commit(ctx context.Context, calls ...call) error {
 }
 
 func (s *Store) runReplicated(ctx context.Context, c call) error {
+	defer s.noteChange(ctx, c)
 	if s.waitReplicas == 0 {
 		return verdictOf(s.run(ctx, c))
 	}
@@ -118,15 +123,16 @@ func (s *Store) runAndWait(ctx context.Context, c call) error {
 }
 
 var verdicts = map[string]error{
-	"ok":         nil,
-	"OK":         nil,
-	"replay":     oauth.ErrReplay,
-	"rate":       oauth.ErrRateLimited,
-	"pending":    oauth.ErrTooManyPending,
-	"authorized": oauth.ErrAuthorized,
-	"ended":      oauth.ErrEnded,
-	"changed":    oauth.ErrConsumerChanged,
-	"unknown":    oauth.ErrUnknown,
+	"ok":           nil,
+	"OK":           nil,
+	"replay":       oauth.ErrReplay,
+	"rate":         oauth.ErrRateLimited,
+	"pending":      oauth.ErrTooManyPending,
+	"pending here": oauth.ErrTooManyPendingHere,
+	"authorized":   oauth.ErrAuthorized,
+	"ended":        oauth.ErrEnded,
+	"changed":      oauth.ErrConsumerChanged,
+	"unknown":      oauth.ErrUnknown,
 }
 
 func verdict(word string) error {
@@ -147,6 +153,15 @@ func verdictOf(reply *redis.Cmd) error {
 		return err
 	}
 	return verdict(word)
+}
+
+func firstError(replies []*redis.Cmd) error {
+	for _, reply := range replies {
+		if err := reply.Err(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // textOf returns "" for a nil reply.

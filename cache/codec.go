@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -12,7 +13,7 @@ import (
 
 // codec writes or reads a record's fields, one after the other and without
 // names. JSON would double a delegation's size. Each record lists its fields
-// once, for both directions. Bytes after the last known field are ignored.
+// once, for both directions. A new field is an extension: see extension.go.
 type codec struct {
 	reading bool
 	data    []byte
@@ -146,6 +147,7 @@ func (c *codec) added(tag byte, hasValue bool) bool {
 const (
 	tagTrustExpiry    = 1
 	tagRequestedRoles = 2
+	tagExtension      = 3
 )
 
 func optional[T any](c *codec, v **T, field func(*T)) {
@@ -158,6 +160,8 @@ func optional[T any](c *codec, v **T, field func(*T)) {
 	}
 	field(*v)
 }
+
+func (c *codec) duration(v *time.Duration) { c.number((*int64)(v)) }
 
 // millis is 0 for the zero time.
 func millis(t time.Time) int64 {
@@ -172,6 +176,12 @@ func fromMillis(ms int64) time.Time {
 		return time.Time{}
 	}
 	return time.UnixMilli(ms).UTC()
+}
+
+// parseMillis takes a time as Redis returns it, and anything else for the zero time.
+func parseMillis(text string) time.Time {
+	ms, _ := strconv.ParseInt(text, 10, 64)
+	return fromMillis(ms)
 }
 
 // lifetime is a duration as Redis takes it for an expiry: in milliseconds, and positive.

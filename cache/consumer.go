@@ -2,7 +2,6 @@ package cache
 
 import (
 	"context"
-	"strconv"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -68,6 +67,21 @@ func (s *Store) Credentials(ctx context.Context, consumerID, tokenID string) (cr
 	return creds, err
 }
 
+// tokensOwnConsumer stands for the id of an access token's consumer in credentials.lua.
+const tokensOwnConsumer = "*"
+
+// CredentialsOfGrant implements oauth.CompleteStore, in one round trip.
+func (s *Store) CredentialsOfGrant(ctx context.Context, id string) (creds oauth.Credentials, err error) {
+	if !oauth.IsID(id) {
+		return creds, nil
+	}
+	err = s.operate(ctx, func(ctx context.Context) error {
+		creds, err = s.openCredentials(s.run(ctx, s.inShard(id, credentialsScript, tokensOwnConsumer, id)), tokensOwnConsumer, id)
+		return err
+	})
+	return oauth.Credentials{Consumer: creds.Consumer, AccessToken: creds.AccessToken}, err
+}
+
 // read takes ids of one shard, or empty ones.
 func (s *Store) read(ctx context.Context, consumerID, tokenID string) (oauth.Credentials, error) {
 	if consumerID == "" && tokenID == "" {
@@ -82,17 +96,20 @@ func (s *Store) reading(consumerID, tokenID string) call {
 
 func (s *Store) openCredentials(reply *redis.Cmd, consumerID, tokenID string) (oauth.Credentials, error) {
 	var c oauth.Credentials
-	fields, err := textsOf(reply, 7)
+	fields, err := textsOf(reply, 8)
 	if err != nil {
 		return c, err
 	}
 	plain, controlled, access, revision, lastUse, request, approval := fields[0], fields[1], fields[2], fields[3], fields[4], fields[5], fields[6]
-	if c.Consumer, err = openConsumer(s.keys, consumerID, plain, controlled); err == nil {
-		c.AccessToken, err = accessRecord.open(s.keys, tokenID, access)
-	}
+	c.AccessToken, err = accessRecord.open(s.keys, tokenID, access)
 	if t := c.AccessToken; t != nil {
-		ms, _ := strconv.ParseInt(lastUse, 10, 64) // It is empty before the first use.
-		t.LastUsedAt, t.ConsumerDisabled = fromMillis(ms), revision == disabledLabel
+		t.LastUsedAt, t.ConsumerDisabled = parseMillis(lastUse), revision == disabledLabel
+		if consumerID == tokensOwnConsumer {
+			consumerID = t.ConsumerID
+		}
+	}
+	if err == nil {
+		c.Consumer, err = openConsumer(s.keys, consumerID, plain, controlled)
 	}
 	if err == nil {
 		c.RequestToken, err = openRequest(s.keys, tokenID, request)
@@ -102,6 +119,9 @@ func (s *Store) openCredentials(reply *redis.Cmd, consumerID, tokenID string) (o
 	}
 	if err != nil {
 		return oauth.Credentials{}, err
+	}
+	if c.Approval != nil {
+		c.Approval.Ended = fields[7] != ""
 	}
 	return c, nil
 }

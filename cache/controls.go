@@ -3,36 +3,21 @@ package cache
 import (
 	"context"
 	"errors"
-	"strings"
-	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-// Release 0.1.0 knows no controls, and ignores the fields that it does not know. It
-// must not serve a limited consumer as if nothing were set. Every one of its scripts
-// checks that the key c:<consumer> exists, so two kinds of record are kept where that
-// check fails, from the same atomic step that limits them:
-//
-//   - A consumer with controls is under k:<consumer> instead.
-//   - A request token with requested roles, or without a project, has a label that
-//     is not just its consumer's id.
-//
-// To that release they are unknown, as are their tokens. It deletes nothing of theirs,
-// since it cleans up only after a consumer that is on the agenda.
-
 const (
 	// disabledLabel takes the revision's place in the label, so that no nonce matches it.
 	disabledLabel = "disabled"
-	// newRequestMark goes before the consumer's id in the label of such a request token.
-	newRequestMark = "+"
 	// maxChangeTries is reached only if that many other changes come between.
 	maxChangeTries = 100
 )
 
 var _ oauth.ControlStore = (*Store)(nil)
 
-// controlled is a consumer with controls, and the label by which scripts know its state.
+// controlled is a consumer with controls, and the label by which scripts know its state. It is
+// kept under k:<consumer>, in place of c:<consumer>.
 type controlled struct {
 	oauth.Consumer
 	label string
@@ -50,7 +35,11 @@ var controlledRecord = record[controlled]{
 		c.flag(&v.Settings.Disabled)
 		c.texts(&v.Settings.Callbacks)
 		c.texts(&v.Settings.Roles)
-		optional(c, &v.Settings.AccessTokenTTL, func(ttl *time.Duration) { c.number((*int64)(ttl)) })
+		optional(c, &v.Settings.AccessTokenTTL, c.duration)
+	},
+	extensions: []extension[controlled]{
+		flagExtension(extPublished, func(v *controlled) *bool { return &v.Settings.Published }),
+		flagExtension(extApplicationCredentials, func(v *controlled) *bool { return &v.Settings.ApplicationCredentials }),
 	},
 }
 
@@ -74,21 +63,6 @@ func openConsumer(keys keyring, id, plain, withControls string) (*oauth.Consumer
 		return nil, err
 	}
 	return &c.Consumer, nil
-}
-
-func sealRequest(keys keyring, t oauth.RequestToken) []byte {
-	if t.RequestedRoles != "" || t.ProjectID == "" {
-		t.ConsumerID = newRequestMark + t.ConsumerID
-	}
-	return requestRecord.seal(keys, t.ID, t)
-}
-
-func openRequest(keys keyring, id, sealed string) (*oauth.RequestToken, error) {
-	t, err := requestRecord.open(keys, id, sealed)
-	if t != nil {
-		t.ConsumerID = strings.TrimPrefix(t.ConsumerID, newRequestMark)
-	}
-	return t, err
 }
 
 // ChangeConsumer implements oauth.ControlStore, by compare-and-set. The id and the

@@ -35,7 +35,7 @@ func (s *Store) inEveryShard(ctx context.Context, script *redis.Script, args ...
 func (s *Store) Agenda(ctx context.Context, now time.Time) (due []string, next time.Time, err error) {
 	plans, err := s.readPlans(ctx, shards)
 	for i, p := range plans {
-		switch at := earliest(p.ends, p.agenda); {
+		switch at := earliest(p.ends, p.firstUntried()); {
 		case at.IsZero():
 		case !at.After(now):
 			due = append(due, shards[i])
@@ -71,10 +71,35 @@ func (s *Store) Owed(ctx context.Context) (count int, oldest time.Time, err erro
 	return count, oldest, nil
 }
 
+// Backlog sorts out the owed deletions that an alert may care about.
+type Backlog struct {
+	// Paced wait behind all other work, at the pace if there is one.
+	Paced int
+	// Failing were tried in vain, and belong to grants that had not expired. FailingSince
+	// is when the oldest of them ended, or zero.
+	Failing      int
+	FailingSince time.Time
+}
+
+// Backlog reads every shard.
+func (s *Store) Backlog(ctx context.Context) (b Backlog, _ error) {
+	err := s.operate(ctx, func(ctx context.Context) error {
+		for _, reply := range s.inEveryShard(ctx, backlogScript) {
+			n, err := reply.Int64Slice()
+			if err != nil {
+				return err
+			}
+			b = Backlog{b.Paced + int(n[0]), b.Failing + int(n[1]), earliest(b.FailingSince, fromMillis(n[2]))}
+		}
+		return nil
+	})
+	return b, err
+}
+
 // ClaimDebt implements oauth.Store. Of the debts that are due it returns the
 // newest, and those of a deleted consumer last.
 func (s *Store) ClaimDebt(ctx context.Context, shard string, now, until time.Time) (*oauth.Debt, error) {
-	return s.claimOne(ctx, shard, "agenda", until, claimDebtScript, millis(now), millis(until), millis(now))
+	return s.claimOne(ctx, shard, "agenda", until, claimDebtScript, millis(now), millis(until), millis(now), "any")
 }
 
 // claimOne runs a script until it returns a debt, or has nothing more to do. A debt that does
@@ -174,32 +199,5 @@ func (s *Store) postpone(ctx context.Context, d oauth.Debt, queue string, until 
 		return errMalformed
 	}
 	defer s.timetable.touch(shardOf(d.ID))
-	// Release 0.1.0 would not find a trust by its expiry, and would forget the debt.
-	hidden := queue == "searches" && !d.TrustExpiresAt.IsZero()
-	return s.change(ctx, s.inShard(d.ID, postponeScript, d.ID, millis(until), d.Searched, queue, hidden))
-}
-
-// Forget implements oauth.Store. The hints in other slots are removed first. If
-// that fails, the debt still exists, and the worker calls Forget again.
-func (s *Store) Forget(ctx context.Context, d oauth.Delegation) error {
-	if !oneShard(d.ID, d.ConsumerID) {
-		return errMalformed
-	}
-	defer s.timetable.touch(shardOf(d.ID))
-	hints := []call{s.onKey(userIndexName(d.UserID), commandWhenFullScript, "ZREM", d.ID)}
-	if d.TrustID != "" {
-		bucket, field := trustPointer(d.TrustID)
-		hints = append(hints, s.onKey(bucket, dropPointerScript, field, d.ID))
-	} else if !d.TrustExpiresAt.IsZero() {
-		// No trust was made, so its expiry need not stay reserved.
-		hints = append(hints, s.onKey(expiryName(d), commandWhenFullScript, "DEL"))
-	}
-	return s.operate(ctx, func(ctx context.Context) error {
-		for _, reply := range s.runAll(ctx, hints) {
-			if err := reply.Err(); err != nil {
-				return err
-			}
-		}
-		return verdictOf(s.run(ctx, s.inShard(d.ID, forgetScript, d.ID, d.ConsumerID)))
-	})
+	return s.change(ctx, s.inShard(d.ID, postponeScript, d.ID, millis(until), d.Searched, queue))
 }

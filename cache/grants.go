@@ -17,41 +17,20 @@ const bulkStep = 250
 
 var _ oauth.GrantStore = (*Store)(nil)
 
-// ConsumerAccessTokens implements oauth.GrantStore. The set of a consumer's delegations
-// has no order, so each page scans all their ids, and reads only its own records.
-func (s *Store) ConsumerAccessTokens(ctx context.Context, consumerID string, page oauth.Page, now time.Time) ([]oauth.AccessToken, error) {
-	if !oauth.IsID(consumerID) {
-		return nil, nil
-	}
-	ids, err := s.delegationsAfter(ctx, consumerID, page.Marker)
-	if err != nil {
-		return nil, err
-	}
-	l := s.accessTokenListing(page, now, func(t *oauth.AccessToken) bool { return t.ConsumerID == consumerID })
-	if err := l.gather(ctx, ids, stepOf(page)); err != nil {
-		return nil, err
-	}
-	return l.found, nil
-}
-
-// delegationsAfter returns the ids in order.
-func (s *Store) delegationsAfter(ctx context.Context, consumerID, marker string) (ids []string, _ error) {
+// scanDelegations returns the ids of a consumer's live delegations, a part at a time and in no
+// order. With repair, it also adds them to the consumer's ordered list.
+func (s *Store) scanDelegations(ctx context.Context, consumerID string, repair bool, found func(ids []string)) error {
 	for cursor := "0"; ; {
 		err := s.operate(ctx, func(ctx context.Context) error {
-			reply, err := textsOf(s.run(ctx, s.inShard(consumerID, scanGrantsScript, consumerID, cursor, 4*bulkStep)), 1)
-			if err != nil {
-				return err
+			reply, err := textsOf(s.run(ctx, s.inShard(consumerID, scanGrantsScript, consumerID, cursor, 4*bulkStep, repair)), 1)
+			if err == nil {
+				cursor = reply[len(reply)-1]
+				found(reply[:len(reply)-1])
 			}
-			cursor = reply[len(reply)-1]
-			ids = append(ids, slices.DeleteFunc(reply[:len(reply)-1], func(id string) bool { return id <= marker })...)
-			return nil
+			return err
 		})
-		if err != nil {
-			return nil, err
-		}
-		if cursor == "0" {
-			slices.Sort(ids)
-			return slices.Compact(ids), nil // A scan may return an id twice.
+		if err != nil || cursor == "0" {
+			return err
 		}
 	}
 }
@@ -62,7 +41,7 @@ func (s *Store) EndConsumerGrants(ctx context.Context, consumerID string, now ti
 	if !oauth.IsID(consumerID) {
 		return oauth.Ended{}, nil
 	}
-	e := ending{store: s, now: now, belongs: func(d oauth.Delegation) bool { return d.ConsumerID == consumerID }}
+	e := ending{store: s, now: now, paced: true, belongs: func(d oauth.Delegation) bool { return d.ConsumerID == consumerID }}
 	for dropped := bulkStep; dropped == bulkStep; {
 		err := s.operate(ctx, func(ctx context.Context) (err error) {
 			dropped, err = s.run(ctx, s.inShard(consumerID, dropRequestsScript, consumerID, bulkStep)).Int()
@@ -72,7 +51,10 @@ func (s *Store) EndConsumerGrants(ctx context.Context, consumerID string, now ti
 			return oauth.Ended{}, err
 		}
 	}
-	ids, err := s.delegationsAfter(ctx, consumerID, "")
+	var ids []string
+	err := s.scanDelegations(ctx, consumerID, false, func(found []string) { ids = append(ids, found...) })
+	slices.Sort(ids)
+	ids = slices.Compact(ids) // A scan may return an id twice.
 	if err == nil && len(ids) == 0 {
 		// An earlier call may have ended them all, and failed to reach Redis's replicas.
 		err = e.endInShard(ctx, shardOf(consumerID), nil)
@@ -106,6 +88,7 @@ type ending struct {
 	oauth.Ended
 	store   *Store
 	now     time.Time
+	paced   bool
 	belongs func(oauth.Delegation) bool
 }
 
@@ -163,7 +146,7 @@ func (e *ending) endInShard(ctx context.Context, shard string, ids []string) err
 // plan turns the answer of read_grants.lua into the arguments of end_grants.lua.
 func (e *ending) plan(found []string) (args []any, delegations []oauth.Delegation) {
 	keys := e.store.keys
-	args = append(make([]any, 0, 1+len(found)), millis(e.now))
+	args = append(make([]any, 0, 2+len(found)), millis(e.now), e.paced)
 	for fields := range slices.Chunk(found, 3) {
 		id, grant, access := fields[0], fields[1], fields[2]
 		d, err := openDelegation(keys, id, grant, access)

@@ -48,7 +48,11 @@ func (s *Store) UnshareToken(ctx context.Context, accessTokenID string) error {
 
 // NoteMinted implements oauth.Store.
 func (s *Store) NoteMinted(ctx context.Context, f oauth.Fingerprint, keep time.Duration) error {
-	return s.change(ctx, s.onKey(mintedName(f), commandScript, "SET", 1, "PX", lifetime(keep)))
+	return s.change(ctx, s.notingMinted(f, keep))
+}
+
+func (s *Store) notingMinted(f oauth.Fingerprint, keep time.Duration) call {
+	return s.onKey(mintedName(f), commandScript, "SET", 1, "PX", lifetime(keep))
 }
 
 // WasMinted implements oauth.Store.

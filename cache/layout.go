@@ -15,10 +15,14 @@ import (
 const formatVersion = 1
 
 const (
-	formatName  = "format"
-	canaryName  = "canary"
-	trusteeName = "trustee"
-	searchName  = "search"
+	formatName     = "format"
+	canaryName     = "canary"
+	trusteeName    = "trustee"
+	searchName     = "search"
+	paceName       = "pace"
+	tidyName       = "tidy"
+	publishedName  = "published"
+	publishingName = "publishing"
 )
 
 // kind is the letter of a sealed record in a shard.
@@ -31,9 +35,11 @@ const (
 	kindGrant       kind = "g"
 	kindAccess      kind = "a"
 	kindSharedToken kind = "k"
-	// kindControlled is a consumer with controls; see controls.go. It shares its letter,
-	// so that the rekey of release 0.1.0 covers it. No delegation has a consumer's id.
+	// kindControlled is a consumer with controls. It can share its letter, since no
+	// delegation has a consumer's id.
 	kindControlled kind = "k"
+	// kindEnded has no key of its own, and only binds a summary to its id. See with_ended.lua.
+	kindEnded kind = "z"
 )
 
 // sealedName matches the name of every record of these kinds.
@@ -72,6 +78,10 @@ func digest(text string) string {
 }
 
 func userIndexName(userID string) string { return "u:" + digest(userID) }
+
+func userEndedName(userID string) string { return "z:" + digest(userID) }
+
+func endedName(shard string) string { return shardName(shard) + "ended" }
 
 // trustPointer names a field in one of 65,536 small hashes, which Redis packs
 // far tighter than a key for each trust.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
@@ -42,20 +41,18 @@ func (s *Store) entries(ctx context.Context, scope string, calls ...call) ([][]s
 	return lists, err
 }
 
-// listing gathers the records that the entries of an index point to. An entry
-// is only a hint, so pick returns nil for a record that does not belong.
-type listing[T any] struct {
+// listing gathers the consumers that the entries of an index point to. An entry is only a hint.
+type listing struct {
 	store *Store
 	limit int
-	// ids turns an entry into the arguments of Credentials.
-	ids   func(entry string) (consumerID, tokenID string)
-	pick  func(oauth.Credentials) *T
-	found []T
+	// ownerID, if set, is the only owner whose consumers belong.
+	ownerID string
+	found   []oauth.Consumer
 }
 
-func (l *listing[T]) full() bool { return l.limit > 0 && len(l.found) >= l.limit }
+func (l *listing) full() bool { return l.limit > 0 && len(l.found) >= l.limit }
 
-func (l *listing[T]) gather(ctx context.Context, entries []string, step int) error {
+func (l *listing) gather(ctx context.Context, entries []string, step int) error {
 	entries = slices.DeleteFunc(slices.Clone(entries), func(e string) bool { return !oauth.IsID(e) })
 	for chunk := range slices.Chunk(entries, step) {
 		if l.full() {
@@ -68,19 +65,18 @@ func (l *listing[T]) gather(ctx context.Context, entries []string, step int) err
 	return nil
 }
 
-func (l *listing[T]) read(ctx context.Context, entries []string) error {
+func (l *listing) read(ctx context.Context, entries []string) error {
 	calls := make([]call, len(entries))
 	for i, entry := range entries {
-		calls[i] = l.store.reading(l.ids(entry))
+		calls[i] = l.store.reading(entry, "")
 	}
 	for i, reply := range l.store.runAll(ctx, calls) {
-		consumerID, tokenID := l.ids(entries[i])
-		creds, err := l.store.openCredentials(reply, consumerID, tokenID)
+		creds, err := l.store.openCredentials(reply, entries[i], "")
 		if err != nil {
 			return err
 		}
-		if v := l.pick(creds); v != nil {
-			if l.found = append(l.found, *v); l.full() {
+		if c := creds.Consumer; c != nil && (l.ownerID == "" || c.OwnerID == l.ownerID) {
+			if l.found = append(l.found, *c); l.full() {
 				break
 			}
 		}
@@ -89,7 +85,7 @@ func (l *listing[T]) read(ctx context.Context, entries []string) error {
 }
 
 // follow gathers the rest of one index, after the marker.
-func (l *listing[T]) follow(ctx context.Context, name, scope, marker string, step int) error {
+func (l *listing) follow(ctx context.Context, name, scope, marker string, step int) error {
 	for !l.full() {
 		lists, err := l.store.entries(ctx, scope, l.store.ranging(name, scope, marker, step))
 		if err != nil {
@@ -103,43 +99,11 @@ func (l *listing[T]) follow(ctx context.Context, name, scope, marker string, ste
 	return nil
 }
 
-// accessTokenListing gathers those that belong, and have not expired.
-func (s *Store) accessTokenListing(page oauth.Page, now time.Time, belongs func(*oauth.AccessToken) bool) listing[oauth.AccessToken] {
-	return listing[oauth.AccessToken]{
-		store: s, limit: page.Limit,
-		ids: func(entry string) (string, string) { return "", entry },
-		pick: func(c oauth.Credentials) *oauth.AccessToken {
-			if t := c.AccessToken; t != nil && belongs(t) && (t.ExpiresAt.IsZero() || now.Before(t.ExpiresAt)) {
-				return t
-			}
-			return nil
-		},
-	}
-}
-
-// AccessTokens implements oauth.Store.
-func (s *Store) AccessTokens(ctx context.Context, userID string, page oauth.Page, now time.Time) ([]oauth.AccessToken, error) {
-	l := s.accessTokenListing(page, now, func(t *oauth.AccessToken) bool { return t.UserID == userID })
-	if err := l.follow(ctx, userIndexName(userID), "", page.Marker, stepOf(page)); err != nil {
-		return nil, err
-	}
-	return l.found, nil
-}
-
 // Consumers implements oauth.Store. It reads the head of every shard's index at
 // once, since most are short.
 func (s *Store) Consumers(ctx context.Context, ownerID string, page oauth.Page) ([]oauth.Consumer, error) {
 	const head = 32
-	l := listing[oauth.Consumer]{
-		store: s, limit: page.Limit,
-		ids: func(entry string) (string, string) { return entry, "" },
-		pick: func(c oauth.Credentials) *oauth.Consumer {
-			if c.Consumer != nil && (ownerID == "" || c.Consumer.OwnerID == ownerID) {
-				return c.Consumer
-			}
-			return nil
-		},
-	}
+	l := listing{store: s, limit: page.Limit, ownerID: ownerID}
 	scope, step := consumerScope(ownerID), stepOf(page)
 	// No id is longer, and a marker is sent to every shard.
 	marker := page.Marker[:min(len(page.Marker), 64)]

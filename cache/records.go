@@ -15,8 +15,9 @@ type record[T any] struct {
 	kind kind
 	// id and label point to the fields that are kept in the name and in the
 	// label. Either may be nil.
-	id, label func(*T) *string
-	fields    func(*codec, *T)
+	id, label  func(*T) *string
+	fields     func(*codec, *T)
+	extensions []extension[T]
 }
 
 var consumerRecord = record[oauth.Consumer]{
@@ -43,6 +44,10 @@ var requestRecord = record[oauth.RequestToken]{
 			c.text(&v.RequestedRoles)
 		}
 	},
+	extensions: []extension[oauth.RequestToken]{
+		textExtension(extLabel, func(v *oauth.RequestToken) *string { return &v.Label }),
+		{extRequestedTTL, func(v *oauth.RequestToken) bool { return v.RequestedTTL > 0 }, func(c *codec, v *oauth.RequestToken) { c.duration(&v.RequestedTTL) }},
+	},
 }
 
 // approvalRecord is kept under its request token's id.
@@ -55,6 +60,7 @@ var approvalRecord = record[oauth.Approval]{
 		c.time(&v.LatestEnd)
 		delegationFields(c, &v.Delegation)
 	},
+	extensions: delegationExtensions(func(v *oauth.Approval) *oauth.Delegation { return &v.Delegation }),
 }
 
 // grantRecord is a delegation before its exchange or after its revocation.
@@ -68,6 +74,7 @@ var grantRecord = record[oauth.Delegation]{
 			c.time(&v.TrustExpiresAt)
 		}
 	},
+	extensions: delegationExtensions(func(v *oauth.Delegation) *oauth.Delegation { return v }),
 }
 
 var accessRecord = record[oauth.AccessToken]{
@@ -79,6 +86,7 @@ var accessRecord = record[oauth.AccessToken]{
 		c.time(&v.ExpiresAt)
 		delegationFields(c, &v.Delegation)
 	},
+	extensions: delegationExtensions(func(v *oauth.AccessToken) *oauth.Delegation { return &v.Delegation }),
 }
 
 // sharedTokenRecord is kept under its access token's id.
@@ -108,6 +116,13 @@ func delegationFields(c *codec, v *oauth.Delegation) {
 	}
 }
 
+func delegationExtensions[T any](of func(*T) *oauth.Delegation) []extension[T] {
+	return []extension[T]{
+		textExtension(extLabel, func(v *T) *string { return &of(v).Label }),
+		textExtension(extCredentialHash, func(v *T) *string { return (*string)(&of(v).CredentialHash) }),
+	}
+}
+
 func extraFields(c *codec, extra *map[string]json.RawMessage) {
 	n := c.count(len(*extra))
 	if n == 0 {
@@ -132,6 +147,7 @@ func extraFields(c *codec, extra *map[string]json.RawMessage) {
 func (r record[T]) seal(keys keyring, id string, v T) []byte {
 	c := codec{data: make([]byte, 0, 192)}
 	r.fields(&c, &v)
+	writeExtensions(&c, r.extensions, &v)
 	label := ""
 	if r.label != nil {
 		label = *r.label(&v)
@@ -149,7 +165,11 @@ func (r record[T]) open(keys keyring, id, sealed string) (*T, error) {
 		return nil, err
 	}
 	v, c := new(T), codec{reading: true, data: plain}
-	if r.fields(&c, v); c.short {
+	r.fields(&c, v)
+	if err := readExtensions(&c, r.extensions, v); err != nil {
+		return nil, fmt.Errorf("cannot read %s: %w", r.kind.name(id), err)
+	}
+	if c.short {
 		return nil, fmt.Errorf("cannot read %s: it ends before its last field", r.kind.name(id))
 	}
 	if r.id != nil {

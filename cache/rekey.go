@@ -79,6 +79,32 @@ func (r *rekeying) pass(ctx context.Context) error {
 			err = r.scan(ctx, m.client)
 		}
 	}
+	for _, shard := range shards {
+		if err == nil {
+			err = r.resealEnded(ctx, shard)
+		}
+	}
+	return err
+}
+
+// resealEnded leaves a summary that does not open, which counts as forgotten.
+func (r *rekeying) resealEnded(ctx context.Context, shard string) error {
+	keys := r.store.keys
+	resealed, err := r.store.changeEnded(ctx, shard, func(e endedEntry) endedEntry {
+		if !e.isSummary() || keys.isCurrent(e.value()) {
+			return e
+		}
+		name := kindEnded.name(e.id())
+		_, plain, err := keys.open(name, e.value())
+		if err != nil {
+			return e
+		}
+		return e[:packedIDSize+1] + endedEntry(keys.seal(name, "", plain))
+	})
+	r.scanned, r.resealed, r.stale = r.scanned+resealed, r.resealed+resealed, r.stale+resealed
+	if r.progress != nil && resealed > 0 {
+		r.progress(r.scanned, r.resealed)
+	}
 	return err
 }
 

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
@@ -11,14 +12,73 @@ import (
 // consumer is told that it expired and not that it is unknown.
 const maxGrace = 10 * time.Minute
 
+// idLength is that of the consumer's id, with which a request token's label ends.
+const idLength = 32
+
+// sealRequest marks the label of a request token that an earlier release would misread. To
+// that release it then belongs to no consumer. from is the address that asked for it, if
+// its consumer is published.
+func sealRequest(keys keyring, t oauth.RequestToken, from string) []byte {
+	switch {
+	case from != "":
+		t.ConsumerID = "!" + digest(from)[:16] + t.ConsumerID
+	case t.RequestedTTL > 0:
+		t.ConsumerID = "!" + t.ConsumerID // Release 0.2.0 does not know this mark.
+	case t.RequestedRoles != "" || t.ProjectID == "":
+		t.ConsumerID = "+" + t.ConsumerID // It knows this one, and writes it too.
+	}
+	return requestRecord.seal(keys, t.ID, t)
+}
+
+func openRequest(keys keyring, id, sealed string) (*oauth.RequestToken, error) {
+	t, err := requestRecord.open(keys, id, sealed)
+	if t != nil {
+		t.ConsumerID = t.ConsumerID[max(len(t.ConsumerID)-idLength, 0):]
+	}
+	return t, err
+}
+
 // AddRequestToken implements oauth.Store.
 func (s *Store) AddRequestToken(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, now time.Time, maxPending int) error {
+	return s.addRequest(ctx, n, t, "", now, maxPending, 0)
+}
+
+// AddPublicRequestToken implements oauth.CompleteStore.
+func (s *Store) AddPublicRequestToken(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, now time.Time, maxPending, maxOwn int) error {
+	if n.Spender == "" || maxOwn < 1 {
+		return errMalformed
+	}
+	return s.addRequest(ctx, n, t, n.Spender, now, maxPending, maxOwn)
+}
+
+func (s *Store) addRequest(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, from string, now time.Time, maxPending, maxOwn int) error {
 	if !oneShard(t.ID, t.ConsumerID) || n.ConsumerID != t.ConsumerID {
 		return errMalformed
 	}
 	life := t.ExpiresAt.Sub(now)
 	return s.change(ctx, s.spending(n, addRequestTokenScript,
-		t.ID, sealRequest(s.keys, t), millis(now), millis(t.ExpiresAt), lifetime(life+min(life, maxGrace)), maxPending))
+		t.ID, sealRequest(s.keys, t, from), millis(now), millis(t.ExpiresAt), lifetime(life+min(life, maxGrace)), max(maxPending, 0), maxOwn))
+}
+
+// DropUnapproved implements oauth.CompleteStore. It looks at no more request tokens than
+// there were at its start, so a flood cannot keep it from ending.
+func (s *Store) DropUnapproved(ctx context.Context, consumerID string) (ended int, _ error) {
+	if !oauth.IsID(consumerID) {
+		return 0, nil
+	}
+	for kept, left := int64(0), int64(math.MaxInt64); left > 0; {
+		err := s.operate(ctx, func(ctx context.Context) error {
+			step, err := s.run(ctx, s.inShard(consumerID, dropUnapprovedScript, consumerID, kept, bulkStep)).Int64Slice()
+			if err == nil {
+				ended, kept, left = ended+int(step[0]), kept+step[1], min(left-bulkStep, step[2])
+			}
+			return err
+		})
+		if err != nil {
+			return ended, err
+		}
+	}
+	return ended, nil
 }
 
 // RequestToken implements oauth.Store.
@@ -55,7 +115,7 @@ func (s *Store) Approve(ctx context.Context, t oauth.RequestToken, a oauth.Appro
 		s.onKey(userIndexName(a.UserID), commandScript, "ZADD", 0, a.ID),
 		s.onKey(bucket, commandScript, "HSET", field, a.ID),
 		s.inShard(t.ID, approveScript, t.ID, a.ID, a.ConsumerID,
-			approvalRecord.seal(s.keys, t.ID, a), grantRecord.seal(s.keys, a.ID, a.Delegation), millis(now), millis(t.ExpiresAt)))
+			approvalRecord.seal(s.keys, t.ID, a), grantRecord.seal(s.keys, a.ID, a.Delegation), millis(now), millis(earliest(t.ExpiresAt, a.LatestEnd))))
 }
 
 // CountWrongVerifier implements oauth.Store. It returns oauth.ErrEnded once the request token is gone.

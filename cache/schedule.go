@@ -19,10 +19,28 @@ var _ oauth.Scheduler = (*Store)(nil)
 
 // ClaimFirstTry implements oauth.Scheduler, in the order of ClaimDebt.
 func (s *Store) ClaimFirstTry(ctx context.Context, shard string, now, swept, until time.Time) (*oauth.Debt, error) {
+	return s.claimUntried(ctx, shard, now, swept, until, "any")
+}
+
+// ClaimUnpaced implements oauth.CompleteStore.
+func (s *Store) ClaimUnpaced(ctx context.Context, shard string, now, swept, until time.Time) (*oauth.Debt, error) {
+	return s.claimUntried(ctx, shard, now, swept, until, "unpaced")
+}
+
+// ClaimPaced implements oauth.CompleteStore.
+func (s *Store) ClaimPaced(ctx context.Context, shard string, interval time.Duration, until time.Time) (*oauth.Debt, error) {
+	if turn, err := s.hold(ctx, paceName, newAttemptID(), interval); !turn {
+		return nil, err
+	}
+	return s.claimUntried(ctx, shard, until, until, until, "paced")
+}
+
+// claimUntried takes the arguments of claim_debt.lua.
+func (s *Store) claimUntried(ctx context.Context, shard string, now, swept, until time.Time, which string) (*oauth.Debt, error) {
 	if err := s.timetable.fault(shard); err != nil {
 		return nil, err
 	}
-	return s.claimOne(ctx, shard, "agenda", until, claimDebtScript, millis(now), millis(until), millis(swept))
+	return s.claimOne(ctx, shard, "agenda", until, claimDebtScript, millis(now), millis(until), millis(swept), which)
 }
 
 // ClaimRetry implements oauth.Scheduler. It takes both ends of the queue in turn, so that
@@ -67,9 +85,14 @@ func (s *Store) LostTrusts(ctx context.Context, shard string, now time.Time) ([]
 }
 
 // HoldSearch implements oauth.Scheduler.
-func (s *Store) HoldSearch(ctx context.Context, holder string, keep time.Duration) (held bool, err error) {
+func (s *Store) HoldSearch(ctx context.Context, holder string, keep time.Duration) (bool, error) {
+	return s.hold(ctx, searchName, holder, keep)
+}
+
+// hold takes or renews a lease, and reports false if another holder has it.
+func (s *Store) hold(ctx context.Context, name, holder string, keep time.Duration) (held bool, err error) {
 	err = s.operate(ctx, func(ctx context.Context) error {
-		held, err = s.run(ctx, s.onKey(searchName, holdSearchScript, holder, lifetime(keep))).Bool()
+		held, err = s.run(ctx, s.onKey(name, holdScript, holder, max(keep.Milliseconds(), 0))).Bool()
 		return err
 	})
 	return held, err

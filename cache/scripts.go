@@ -38,7 +38,7 @@ var (
 	claimConsumerDebtsScript = loadScript("claim_consumer_debts")
 	claimRetryScript         = loadScript("claim_retry")
 	lostTrustsScript         = loadScript("lost_trusts")
-	holdSearchScript         = loadScript("hold_search")
+	holdScript               = loadScript("hold")
 	postponeScript           = loadScript("postpone")
 	forgetScript             = loadScript("forget")
 	dropPointerScript        = loadScript("drop_pointer")
@@ -48,17 +48,28 @@ var (
 	attemptScript            = loadScript("attempt")
 	commandScript            = loadScript("command")
 	commandWhenFullScript    = loadScript("command_when_full")
+	dropUnapprovedScript     = loadScript("drop_unapproved")
+	noteLoginScript          = loadScript("note_login")
+	backlogScript            = loadScript("backlog")
+	countGrantsScript        = loadScript("count_grants")
+	listGrantsScript         = loadScript("list_grants")
+	readGrantScript          = loadScript("read_grant")
+	pruneOrderScript         = loadScript("prune_order")
+	addEndedOfUserScript     = loadScript("add_ended_of_user")
+	replaceEndedScript       = loadScript("replace_ended")
 	resealScript             = loadScript("reseal")
 )
 
 var includeLine = regexp.MustCompile(`(?m)^--include (\w+)$`)
 
-// loadScript puts the named file in place of each "--include" line, since
-// scripts in Redis cannot call each other.
-func loadScript(name string) *redis.Script {
-	return redis.NewScript(includeLine.ReplaceAllStringFunc(luaFile(name), func(line string) string {
-		return luaFile(includeLine.FindStringSubmatch(line)[1])
-	}))
+func loadScript(name string) *redis.Script { return redis.NewScript(luaSource(name)) }
+
+// luaSource puts the named file in place of each "--include" line, since scripts in
+// Redis cannot call each other.
+func luaSource(name string) string {
+	return includeLine.ReplaceAllStringFunc(luaFile(name), func(line string) string {
+		return luaSource(includeLine.FindStringSubmatch(line)[1])
+	})
 }
 
 func luaFile(name string) string {

@@ -25,8 +25,19 @@ const (
 // plan holds the earliest time in each of a shard's queues, or zero for an empty one.
 type plan struct {
 	ends, agenda, retries, searches time.Time
+	// paced is about the last use of the paced debt that goes first, and zero only if there
+	// is none. Those debts are always due, and are left out of agenda.
+	paced time.Time
 	// fault says why the shard could not be read.
 	fault error
+}
+
+// firstUntried is agenda for a worker without a pace.
+func (p plan) firstUntried() time.Time {
+	if !p.paced.IsZero() {
+		return fromMillis(1)
+	}
+	return p.agenda
 }
 
 // timetable remembers the plan of each shard, so that an idle replica rarely asks Redis.
@@ -96,14 +107,18 @@ func (t *timetable) fault(shard string) error {
 	return nil
 }
 
-func (t *timetable) due(now, swept time.Time) (work oauth.Work, failed error) {
+func (t *timetable) due(now, swept time.Time, atPace bool) (work oauth.Work, failed error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	reached := func(at, limit time.Time) bool { return !at.IsZero() && !at.After(limit) }
+	var latestUse time.Time
 	for _, shard := range shards {
 		p := t.shards[shard]
 		failed = cmp.Or(failed, p.fault)
-		if reached(p.ends, swept) || reached(p.agenda, now) {
+		if atPace && p.paced.After(latestUse) {
+			work.Paced, latestUse = shard, p.paced
+		}
+		if reached(p.ends, swept) || reached(p.agenda, now) || !atPace && !p.paced.IsZero() {
 			work.FirstTries = append(work.FirstTries, shard)
 		}
 		if reached(p.retries, now) {
@@ -118,6 +133,17 @@ func (t *timetable) due(now, swept time.Time) (work oauth.Work, failed error) {
 
 // DueWork implements oauth.Scheduler.
 func (s *Store) DueWork(ctx context.Context, now, swept time.Time) (oauth.Work, error) {
+	s.refreshPlans(ctx)
+	return s.timetable.due(now, swept, false)
+}
+
+// DueWorkAtPace implements oauth.CompleteStore.
+func (s *Store) DueWorkAtPace(ctx context.Context, now, swept time.Time) (oauth.Work, error) {
+	s.refreshPlans(ctx)
+	return s.timetable.due(now, swept, true)
+}
+
+func (s *Store) refreshPlans(ctx context.Context) {
 	if stale := s.timetable.takeStale(time.Now()); len(stale) > 0 {
 		plans, _ := s.readPlans(ctx, stale) // Each plan holds its own fault.
 		read := time.Now()
@@ -125,7 +151,6 @@ func (s *Store) DueWork(ctx context.Context, now, swept time.Time) (oauth.Work, 
 			s.timetable.set(shard, plans[i], read)
 		}
 	}
-	return s.timetable.due(now, swept)
 }
 
 // readPlans returns a plan for each shard, and the first fault among them.
@@ -178,7 +203,7 @@ func (s *Store) readPlansOfMaster(ctx context.Context, names []string, own []int
 		p := busy[n]
 		var times []int64
 		if times, p.fault = reply.Int64Slice(); p.fault == nil {
-			p.agenda, p.retries, p.searches = fromMillis(times[0]), fromMillis(times[1]), fromMillis(times[2])
+			p.agenda, p.retries, p.searches, p.paced = fromMillis(times[0]), fromMillis(times[1]), fromMillis(times[2]), fromMillis(times[3])
 		}
 	}
 }

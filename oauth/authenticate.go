@@ -31,21 +31,81 @@ var authenticateStep = step{
 // A revocation at the same moment leaves no valid token behind. Keystone sets a
 // token's time of issue before it reads the trust, so deleting the trust either
 // makes the mint fail or revokes the new token.
-func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog bool) (DelegatedToken, error) {
-	access, shared, err := s.useAccessToken(ctx, r)
+func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog bool) (t DelegatedToken, _ error) {
+	err := s.verify(ctx, r, authenticateStep, func(creds Credentials, nonce Nonce) (err error) {
+		t, err = s.logIn(ctx, *creds.AccessToken, nonce, Scope{}, catalog)
+		return err
+	})
+	return t, s.explainUnknownToken(ctx, r, err)
+}
+
+// explainUnknownToken tells the consumer of a remembered grant how that ended. The grant's
+// secret is gone, so its id and the right consumer key must do in place of a signature.
+func (s *Service) explainUnknownToken(ctx context.Context, r SignedRequest, refusal error) error {
+	if !errors.Is(refusal, errUnknownToken) && !errors.Is(refusal, ErrUnknown) {
+		return refusal
+	}
+	return s.explainEnded(ctx, r.Param("oauth_token"), false, refusal, func(t AccessToken) bool {
+		return t.ConsumerID == r.Param("oauth_consumer_key")
+	})
+}
+
+// explainEnded returns the refusal as it is, unless the grant has ended and the caller may know that.
+func (s *Service) explainEnded(ctx context.Context, id string, proven bool, refusal error, mayKnow func(AccessToken) bool) error {
+	switch t, err := s.store.Grant(ctx, id, s.now()); {
+	case errors.Is(err, ErrUnknown):
+	case err != nil:
+		return err
+	case t.State.ended() && mayKnow(t):
+		return about(t.Delegation, proven, errGrantEnded(t.State, t.EndedAt))
+	}
+	return refusal
+}
+
+// LoginNote is what the store keeps of a login.
+type LoginNote struct {
+	GrantID, ConsumerID string
+	// UsedAt is set if the login succeeded, and RefusedAt if Keystone refused it.
+	UsedAt, RefusedAt time.Time
+	// Minted are the fingerprints of a new token, for which WasMinted is then true for Keep.
+	Minted []Fingerprint
+	Keep   time.Duration
+}
+
+// logIn is the one path of every login, once the caller has proved that they hold the grant.
+func (s *Service) logIn(ctx context.Context, access AccessToken, nonce Nonce, scope Scope, catalog bool) (DelegatedToken, error) {
+	if access.expired(s.now()) {
+		return DelegatedToken{}, errGrantEnded(StateExpired, access.ExpiresAt)
+	}
+	// Only the token shows whether a scope by name is the right one.
+	unsure := !scope.isProject(access.ProjectID)
+	if nonce.MayFail = true; unsure {
+		nonce.At = time.Time{}
+	}
+	shared, err := s.store.UseAccessToken(ctx, nonce, access.ID)
 	if err != nil {
 		return DelegatedToken{}, err
 	}
+	token, reused, err := s.tokenFor(ctx, access, shared, catalog)
 
-	var token Token
-	var reused bool
+	note := LoginNote{GrantID: access.ID, ConsumerID: access.ConsumerID}
+	if err == nil && !reused {
+		note.Minted, note.Keep = fingerprints(token.ID), token.ExpiresAt().Sub(s.now())
+	}
 	switch {
-	case s.opts.TokenReuse == 0:
-		token, err = s.mint(ctx, access, catalog)
-	case shared != nil:
-		token, reused = *shared, true
+	case errors.Is(err, ErrTrustSuspended):
+		note.RefusedAt = s.now()
+	case err != nil:
+		return DelegatedToken{}, err
+	case !scope.fits(token):
+		err = errWrongScope(token)
 	default:
-		token, reused, err = s.mintToShare(ctx, access)
+		note.UsedAt = s.now()
+	}
+	// The use of a reused token is noted already, by the store or by the request that minted it.
+	if !reused || unsure {
+		// Keystone may have used up the deadline. The answer is good without the note.
+		_ = s.store.NoteLogin(context.WithoutCancel(ctx), note)
 	}
 	if err != nil {
 		return DelegatedToken{}, err
@@ -55,17 +115,15 @@ func (s *Service) Authenticate(ctx context.Context, r SignedRequest, catalog boo
 	return delegated, nil
 }
 
-// useAccessToken verifies a request that is signed with an access token, and spends
-// its nonce. It also returns the Keystone token that is there for reuse, if any.
-func (s *Service) useAccessToken(ctx context.Context, r SignedRequest) (access AccessToken, shared *Token, err error) {
-	err = s.verify(ctx, r, authenticateStep, func(creds Credentials, nonce Nonce) (err error) {
-		if access = *creds.AccessToken; access.expired(s.now()) {
-			return errExpired("access token", access.ExpiresAt)
-		}
-		shared, err = s.store.UseAccessToken(ctx, nonce, access.ID)
-		return err
-	})
-	return access, shared, err
+func (s *Service) tokenFor(ctx context.Context, access AccessToken, shared *Token, catalog bool) (token Token, reused bool, err error) {
+	switch {
+	case s.opts.TokenReuse == 0:
+		token, err = s.mint(ctx, access, catalog)
+		return token, false, err
+	case shared != nil:
+		return *shared, true, nil
+	}
+	return s.mintToShare(ctx, access)
 }
 
 var errShortToken = &Error{
@@ -75,25 +133,16 @@ var errShortToken = &Error{
 
 func (s *Service) mint(ctx context.Context, access AccessToken, catalog bool) (Token, error) {
 	token, err := s.keystone.Mint(ctx, access.TrustID, catalog)
-	// Keystone may have used up the deadline, and the store has one of its own.
-	ctx = context.WithoutCancel(ctx)
 	if errors.Is(err, ErrTrustGone) {
 		// The trust was deleted in Keystone, or Redis was restored from a backup that
 		// is older than the revocation. If this fails, the next mint tries again.
 		now := s.now()
-		_ = s.store.Revoke(ctx, access.Delegation, now, now)
+		_ = s.store.Revoke(context.WithoutCancel(ctx), access.Delegation, now, now)
 	}
-	if err != nil {
-		return Token{}, err
-	}
-	if !MayBeDelegated(token.ID) {
+	if err == nil && !MayBeDelegated(token.ID) {
 		return Token{}, errShortToken
 	}
-	// The note only improves a later refusal, so the token is good without it.
-	for _, f := range fingerprints(token.ID) {
-		_ = s.store.NoteMinted(ctx, f, token.ExpiresAt().Sub(s.now()))
-	}
-	return token, nil
+	return token, err
 }
 
 // mintClaimTime is the longest that a replica which crashed while minting holds up the others.

@@ -26,7 +26,7 @@ func TestAnAccessTokenYieldsFreshTokensThatActAsItsUser(t *testing.T) {
 	first := c.Authenticate(access)
 	callsOf(c)
 	second := c.Authenticate(access)
-	same(t, callsOf(c), []string{"Mint", "Credentials", "UseAccessToken", "NoteMinted"})
+	same(t, callsOf(c), []string{"Mint", "Credentials", "UseAccessToken", "NoteLogin"})
 	same(t, second.UserID(), c.Alice.ID)
 	same(t, second.Access.Delegation, access.Delegation)
 	same(t, second.Reused || second.ID == first.ID, false)
@@ -41,10 +41,10 @@ func TestAnAccessTokenYieldsNothingOnceItHasEnded(t *testing.T) {
 		"expired":         {func(c *fake.Cloud, _ oauth.AccessToken) { c.Clock.Advance(24 * time.Hour) }, "expired"},
 		"revoked on another replica": {func(c *fake.Cloud, a oauth.AccessToken) {
 			must(c.Replica().Service.Revoke(c.T.Context(), c.Caller(c.Alice), c.Alice.ID, a.ID))(c.T)
-		}, "unknown_token"},
+		}, "revoked"},
 		"its consumer deleted": {func(c *fake.Cloud, a oauth.AccessToken) {
 			is(c.T, c.Service.DeleteConsumer(c.T.Context(), c.Caller(c.Admin), a.ConsumerID), nil)
-		}, "unknown_consumer"},
+		}, "revoked"},
 		"its role lost": {func(c *fake.Cloud, _ oauth.AccessToken) { suspend(c, "") }, "trust_suspended"},
 		"store down":    {func(c *fake.Cloud, _ oauth.AccessToken) { c.Store.Fail(fake.Every, fake.ErrStoreDown) }, "store_unavailable"},
 		"Keystone down": {func(c *fake.Cloud, _ oauth.AccessToken) { c.Keystone.Fail(fake.Every, fake.ErrKeystoneDown) }, "keystone_unavailable"},

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -54,6 +55,7 @@ func (s *Service) authorize(ctx context.Context, caller Caller, requestTokenID s
 	if err := s.makeTrust(ctx, caller, &a); err != nil {
 		return Approval{}, s.explainMissingRole(ctx, caller, a.Delegation, err)
 	}
+	terms.oddProject = !IsID(a.ProjectID)
 	if err := s.checkGranted(ctx, terms, a.Delegation); err != nil {
 		_ = s.worker.end(ctx, caller.token.ID, a.Delegation) // Failing that, the worker finds it from its announcement.
 		return Approval{}, err
@@ -134,6 +136,9 @@ func (s *Service) makeTrust(ctx context.Context, caller Caller, a *Approval) (er
 		if !errors.Is(err, ErrTrustConflict) {
 			break
 		}
+	}
+	if e, ok := errors.AsType[*Error](err); ok && e.Kind == Malformed && !IsID(a.ProjectID) && strings.Contains(e.Message, "project_id") {
+		return ErrProjectID
 	}
 	if hasKind(err, Forbidden) && (caller.token.field("token.domain").Exists() || caller.token.field("token.system").Exists()) {
 		return Refusal(Forbidden, "trust_refused",

@@ -21,8 +21,52 @@ type CompleteStore interface {
 	SpendNonce(ctx context.Context, n Nonce) error
 	// EndApproval ends a request token, and makes its approval a debt.
 	EndApproval(ctx context.Context, n Nonce, t RequestToken, a Approval, now time.Time) error
+	// AddPublicRequestToken is AddRequestToken for a published consumer. It also returns
+	// ErrTooManyPendingHere if n.Spender has maxOwn unexpired ones. A refusal leaves
+	// nothing in the store, not even the nonce.
+	AddPublicRequestToken(ctx context.Context, n Nonce, t RequestToken, now time.Time, maxPending, maxOwn int) error
+	// DropUnapproved ends a consumer's request tokens that have no approval. It returns
+	// how many, with an error too.
+	DropUnapproved(ctx context.Context, consumerID string) (int, error)
+
+	// CredentialsOfGrant reads an access token together with its consumer.
+	CredentialsOfGrant(ctx context.Context, id string) (Credentials, error)
+	// NoteLogin records the outcome of a login, in one round trip.
+	NoteLogin(ctx context.Context, login LoginNote) error
+
+	// Grant reads an approval or an access token, with its state. One that has ended is
+	// remembered for EndedGrantLife, without its secret, and MaxEndedGrants for each user.
+	Grant(ctx context.Context, id string, now time.Time) (AccessToken, error)
+	// Grants looks at about page.Limit grants, which must be above 0, and returns those
+	// that match. Their number says nothing about the end of the list: GrantPage.Next does.
+	Grants(ctx context.Context, filter GrantFilter, page Page, now time.Time) (GrantPage, error)
+	// Tidy removes the ended grants that are too old, and repairs the lists. It does
+	// nothing if any replica has begun it within the interval.
+	Tidy(ctx context.Context, now time.Time, interval time.Duration) error
+
+	// PublishedID names the consumer that was published last, or returns ErrUnknown. It is
+	// a hint: only that consumer's settings say whether it is published.
+	PublishedID(ctx context.Context) (string, error)
+	// SetPublishedID changes that hint.
+	SetPublishedID(ctx context.Context, consumerID string) error
+	// HoldPublishing is to publishing what HoldSearch is to searching.
+	HoldPublishing(ctx context.Context, holder string, keep time.Duration) (bool, error)
+
+	pacer
 
 	embedsUnsupportedStore()
+}
+
+// pacer is the part of a CompleteStore that the worker uses under DeletionsPerHour. A debt
+// is paced if its delegation expired, or ended together with all of its consumer's.
+type pacer interface {
+	// DueWorkAtPace is DueWork with the paced debts left out of Work.FirstTries.
+	DueWorkAtPace(ctx context.Context, now, swept time.Time) (Work, error)
+	// ClaimUnpaced is ClaimFirstTry for the debts that are not paced.
+	ClaimUnpaced(ctx context.Context, shard string, now, swept, until time.Time) (*Debt, error)
+	// ClaimPaced returns the shard's paced debt that was used last. It returns nil if any
+	// replica has had its turn within the interval.
+	ClaimPaced(ctx context.Context, shard string, interval time.Duration, until time.Time) (*Debt, error)
 }
 
 // CompleteKeystone is all that the rules need of the identity service. keystone.Client
@@ -32,26 +76,8 @@ type CompleteKeystone interface {
 	TrustFinder
 	people
 
+	// CheckTrust returns ErrTrustGone only if Keystone says so of this very trust.
+	CheckTrust(ctx context.Context, trustID string) error
+
 	embedsUnsupportedKeystone()
-}
-
-// UnsupportedStore refuses each method that a CompleteStore has beyond the interfaces
-// Store, ControlStore, GrantStore, Scheduler and SessionStore.
-type UnsupportedStore struct{}
-
-// UnsupportedKeystone refuses each method that a CompleteKeystone has beyond the
-// interfaces Keystone, TrustFinder and People.
-type UnsupportedKeystone struct{}
-
-var errUnsupported = Refusal(NotFound, "no_route", "This service's store or Keystone client does not support this operation.")
-
-func (UnsupportedStore) embedsUnsupportedStore()       {}
-func (UnsupportedKeystone) embedsUnsupportedKeystone() {}
-
-// SpendNonce refuses.
-func (UnsupportedStore) SpendNonce(context.Context, Nonce) error { return errUnsupported }
-
-// EndApproval refuses.
-func (UnsupportedStore) EndApproval(context.Context, Nonce, RequestToken, Approval, time.Time) error {
-	return errUnsupported
 }

@@ -56,7 +56,7 @@ func (s *Service) DescribeConsumer(ctx context.Context, caller Caller, id string
 }
 
 // DeleteConsumer ends a consumer with all its tokens at once. Its trusts are
-// deleted before it returns if they are few, and otherwise in the background.
+// deleted before it returns if they are few and have no pace, and otherwise in the background.
 func (s *Service) DeleteConsumer(ctx context.Context, caller Caller, id string) error {
 	c, err := s.reachConsumer(ctx, caller, id, true)
 	if err != nil {
@@ -65,7 +65,7 @@ func (s *Service) DeleteConsumer(ctx context.Context, caller Caller, id string) 
 	defer s.worker.wakeUp()
 	now := s.now()
 	handOver := now.Add(consumerCleanUp)
-	if err := s.store.DeleteConsumer(ctx, c, handOver); err != nil {
+	if err := s.store.DeleteConsumer(ctx, c, handOver); err != nil || s.worker.paced() {
 		return err
 	}
 

@@ -11,7 +11,7 @@ import (
 //
 //   - A method that spends a Nonce returns ErrConsumerChanged, and spends nothing,
 //     if the consumer is disabled or its Revision is not the Nonce's.
-//   - UseAccessToken notes the Nonce's time as the token's last use.
+//   - UseAccessToken notes the Nonce's time as the token's last use, unless it is zero.
 //   - An AccessToken that it reads has LastUsedAt and ConsumerDisabled filled in.
 type ControlStore interface {
 	// ChangeConsumer applies change to the consumer as it is now, and returns the

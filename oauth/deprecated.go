@@ -99,6 +99,59 @@ func (p partialStore) EndApproval(ctx context.Context, n Nonce, t RequestToken, 
 	return p.CountWrongVerifier(ctx, n, t, a, 1, now)
 }
 
+// UseAccessToken leaves it to a ControlStore to note each use, as it always did.
+func (p partialStore) UseAccessToken(ctx context.Context, n Nonce, id string) (*Token, error) {
+	n.MayFail = false
+	return p.Store.UseAccessToken(ctx, n, id)
+}
+
+func (p partialStore) NoteLogin(ctx context.Context, login LoginNote) (err error) {
+	for _, f := range login.Minted {
+		err = errors.Join(err, p.NoteMinted(ctx, f, login.Keep))
+	}
+	return err
+}
+
+// Grant knows only access tokens.
+func (p partialStore) Grant(ctx context.Context, id string, now time.Time) (AccessToken, error) {
+	t, err := p.AccessToken(ctx, id)
+	return withState(t, now), err
+}
+
+// Grants knows only the live access tokens of a user or a consumer.
+func (p partialStore) Grants(ctx context.Context, f GrantFilter, page Page, now time.Time) (found GrantPage, err error) {
+	var tokens []AccessToken
+	switch {
+	case f.UserID != "":
+		tokens, err = p.AccessTokens(ctx, f.UserID, page, now)
+	case f.ConsumerID != "":
+		tokens, err = p.ConsumerAccessTokens(ctx, f.ConsumerID, page, now)
+	default:
+		err = errUnsupported
+	}
+	for i, t := range tokens {
+		if t = withState(t, now); f.Matches(t) {
+			found.Grants = append(found.Grants, t)
+		}
+		if i+1 == page.Limit {
+			found.Next = t.ID
+		}
+	}
+	return found, err
+}
+
+func withState(t AccessToken, now time.Time) AccessToken {
+	switch t.State = StateActive; {
+	case t.expired(now):
+		t.State, t.EndedAt = StateExpired, t.ExpiresAt
+	case t.ConsumerDisabled:
+		t.State = StatePaused
+	}
+	return t
+}
+
+func (partialStore) Tidy(context.Context, time.Time, time.Duration) error { return nil }
+
 func completeSessions(sessions SessionStore) sessionStore {
 	return orElse[sessionStore](sessions, partialStore{SessionStore: sessions})
 }

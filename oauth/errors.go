@@ -54,6 +54,25 @@ func (e *Error) because(cause error) *Error {
 	return &with
 }
 
+// GrantError adds to an error the grant that it is about, for the audit log.
+type GrantError struct {
+	Err                         error
+	GrantID, UserID, ConsumerID string
+	// Unproven says that the caller has not shown that they hold the grant.
+	Unproven bool
+}
+
+func (e *GrantError) Error() string { return e.Err.Error() }
+func (e *GrantError) Unwrap() error { return e.Err }
+
+// about leaves nil as it is.
+func about(d Delegation, proven bool, err error) error {
+	if err == nil {
+		return nil
+	}
+	return &GrantError{Err: err, GrantID: d.ID, UserID: d.UserID, ConsumerID: d.ConsumerID, Unproven: !proven}
+}
+
 // ErrUnknown is a Store's answer for a record that it does not hold. A refusal
 // wraps it only if Keystone's built-in OAuth1 might know the record instead, which
 // tells the proxy that it may try the fallback.
@@ -64,7 +83,10 @@ var (
 	ErrReplay         = Refusal(Unauthenticated, "replay", "This nonce was already used. Sign every request anew.")
 	ErrRateLimited    = Refusal(OverLimit, "rate_limit", "This consumer sends more signed requests a second than it may.")
 	ErrTooManyPending = Refusal(OverLimit, "pending_limit", "This consumer has too many request tokens that were never exchanged.")
-	ErrAuthorized     = Refusal(Conflict, "already_authorized", "The request token is already authorized.")
+	// ErrTooManyPendingHere is a published consumer's limit for one client address.
+	ErrTooManyPendingHere = Refusal(OverLimit, "pending_limit",
+		"Too many logins from your address were begun and never finished. Nothing was changed. Try again in 30 minutes, or ask the cloud's operator.")
+	ErrAuthorized = Refusal(Conflict, "already_authorized", "The request token is already authorized.")
 	// ErrEnded says that a record went away between its reading and the change.
 	ErrEnded = Refusal(Unauthenticated, "ended", "The OAuth credentials were just used up or revoked.")
 )
@@ -83,7 +105,9 @@ var (
 	// ErrTrustGone says that Keystone named the trust as deleted or expired.
 	ErrTrustGone = Refusal(Unauthenticated, "trust_gone", "The delegation has ended. The user must authorize again.")
 	// ErrTrustSuspended says that the trust exists and yields no token for now.
-	ErrTrustSuspended = Refusal(Unauthenticated, "trust_suspended", "The user or the project is disabled, or the user has lost a delegated role.")
+	ErrTrustSuspended = Refusal(Unauthenticated, "trust_suspended",
+		"The user or the project is disabled, or the user has lost a delegated role. The grant is paused, and works again once that is undone. "+
+			"If the role comes from single sign-on, sign in again; Keystone may then need 10 minutes.")
 )
 
 // ErrNotSent is the cause of an outage in which Keystone never saw the request.
@@ -100,6 +124,15 @@ func errBadCredentials(reason string, cause error) *Error {
 
 func errExpired(what string, at time.Time) *Error {
 	return Refusal(Unauthenticated, "expired", "The %s expired at %s.", what, at.UTC().Format(time.RFC3339))
+}
+
+// errGrantEnded says no more than how and when, since an unproven caller may read it.
+func errGrantEnded(state State, at time.Time) *Error {
+	const layout = "2 January 2006 at 15:04 UTC"
+	if state == StateExpired {
+		return Refusal(Unauthenticated, "expired", "This grant expired on %s. Log in again to get a new one.", at.UTC().Format(layout))
+	}
+	return Refusal(Unauthenticated, "revoked", "This grant was revoked on %s. Log in again to get a new one.", at.UTC().Format(layout))
 }
 
 func errNoSuch(what string) *Error {

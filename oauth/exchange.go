@@ -2,7 +2,7 @@ package oauth
 
 import (
 	"context"
-	"errors"
+	"time"
 )
 
 // maxWrongVerifiers is how many wrong guesses end a request token.
@@ -38,36 +38,61 @@ func (s *Service) exchange(ctx context.Context, creds Credentials, nonce Nonce, 
 		return AccessToken{}, errExpired("request token", request.ExpiresAt)
 	case approval == nil:
 		return AccessToken{}, Refusal(Unauthenticated, "not_authorized", "No user has authorized the request token yet.")
-	case !approval.Verifier.Equal(verifier):
-		if err := s.store.CountWrongVerifier(ctx, nonce, *request, *approval, maxWrongVerifiers, now); err != nil {
+	case !approval.LatestEnd.IsZero() && !now.Before(approval.LatestEnd):
+		return AccessToken{}, errGrantEnded(StateExpired, approval.LatestEnd)
+	case approval.Ended:
+		return AccessToken{}, ErrEnded
+	}
+
+	// The terms may have changed since the approval.
+	terms, refusal := s.termsWith(*creds.Consumer, *request)
+	if terms.needsTrial() {
+		// The right verifier leads to a call to Keystone, and so takes visibly longer. The nonce is
+		// spent before any verifier is compared, so that copies of a request cannot try many.
+		if err := s.store.SpendNonce(ctx, nonce); err != nil {
+			return AccessToken{}, err
+		}
+		nonce = s.ownNonce(nonce.ConsumerID)
+		nonce.Revision, nonce.RateLimit = creds.Consumer.Revision, 0
+	}
+	if !approval.Verifier.Equal(verifier) {
+		// A client that hangs up must not make its guess a free one.
+		if err := s.store.CountWrongVerifier(context.WithoutCancel(ctx), nonce, *request, *approval, maxWrongVerifiers, now); err != nil {
 			return AccessToken{}, err
 		}
 		return AccessToken{}, Refusal(Unauthenticated, "wrong_verifier",
 			"The verifier is wrong. %d wrong verifiers end the request token.", maxWrongVerifiers)
 	}
 
-	// The terms may have changed since the approval.
-	terms, err := s.termsWith(*creds.Consumer, *request)
-	if err == nil {
-		err = s.checkGranted(ctx, terms, approval.Delegation)
+	if refusal == nil {
+		refusal = s.checkGranted(ctx, terms, approval.Delegation)
 	}
-	if hasKind(err, Forbidden) {
+	if hasKind(refusal, Forbidden) {
 		if err := s.store.EndApproval(ctx, nonce, *request, *approval, now); err != nil {
 			return AccessToken{}, err
 		}
 		_ = s.worker.end(ctx, "", approval.Delegation) // Failing that, the worker deletes the trust.
+	}
+	if refusal != nil {
+		return AccessToken{}, refusal
+	}
+	t, credentialSecret := newAccessToken(*approval, terms, now)
+	if err := s.store.Exchange(ctx, nonce, request.ID, t); err != nil {
 		return AccessToken{}, err
 	}
-	if err != nil {
-		// The consumer may try again, but a copy of this request must not.
-		if failure := s.store.SpendNonce(context.WithoutCancel(ctx), nonce); errors.Is(failure, ErrConsumerChanged) {
-			return AccessToken{}, failure
-		}
-		return AccessToken{}, err
-	}
-	t := AccessToken{Delegation: approval.Delegation, Secret: newSecret(), ExpiresAt: approval.LatestEnd}
+	t.CredentialSecret = credentialSecret
+	return t, nil
+}
+
+// newAccessToken also returns its secret as an application credential, if it gets one.
+func newAccessToken(a Approval, terms terms, now time.Time) (t AccessToken, credentialSecret Secret) {
+	t = AccessToken{Delegation: a.Delegation, Secret: newSecret(), ExpiresAt: a.LatestEnd}
 	if end := now.Add(terms.lifetime); terms.lifetime > 0 && !t.expired(end) {
 		t.ExpiresAt = end
 	}
-	return t, s.store.Exchange(ctx, nonce, request.ID, t)
+	if terms.consumer.Settings.ApplicationCredentials {
+		credentialSecret = newCredentialSecret()
+		t.CredentialHash = hashCredential(credentialSecret)
+	}
+	return t, credentialSecret
 }

@@ -9,21 +9,13 @@ import (
 // their trusts. It then answers, and leaves the rest to the background.
 const bulkCleanUp = time.Second
 
-// ConsumerAccessTokens lists a consumer's live access tokens.
-func (s *Service) ConsumerAccessTokens(ctx context.Context, caller Caller, id string, page Page) ([]AccessToken, error) {
-	if _, err := s.reachConsumer(ctx, caller, id, false); err != nil {
-		return nil, err
-	}
-	return s.store.ConsumerAccessTokens(ctx, id, page, s.now())
-}
-
 // RevokeConsumerGrants ends all of a consumer's request tokens, approvals and access
 // tokens, and returns how many delegations it ended. The consumer stays.
 func (s *Service) RevokeConsumerGrants(ctx context.Context, caller Caller, id string) (int, error) {
 	if _, err := s.reachConsumer(ctx, caller, id, true); err != nil {
 		return 0, err
 	}
-	return s.endMany(ctx, caller, s.store.EndConsumerGrants, id)
+	return s.endMany(ctx, caller, s.store.EndConsumerGrants, id, s.worker.paced())
 }
 
 // RevokeUserGrants ends all of a user's approvals and access tokens, and any
@@ -32,13 +24,13 @@ func (s *Service) RevokeUserGrants(ctx context.Context, caller Caller, userID st
 	if err := caller.mayManageTokensOf(userID); err != nil {
 		return 0, err
 	}
-	return s.endMany(ctx, caller, s.store.EndUserGrants, userID)
+	return s.endMany(ctx, caller, s.store.EndUserGrants, userID, false)
 }
 
 // endMany succeeds once the store holds all as ended. With an error, the count is of
 // those that ended before it.
 func (s *Service) endMany(
-	ctx context.Context, caller Caller, end func(context.Context, string, time.Time) (Ended, error), holderID string,
+	ctx context.Context, caller Caller, end func(context.Context, string, time.Time) (Ended, error), holderID string, paced bool,
 ) (int, error) {
 	defer s.worker.wakeUp()
 	// A caller who hangs up must not leave the work half done.
@@ -46,17 +38,8 @@ func (s *Service) endMany(
 	cleanUp, cancel := context.WithTimeout(ctx, bulkCleanUp)
 	defer cancel()
 	ended, err := end(ctx, holderID, s.now())
-	if err == nil {
+	if err == nil && !paced {
 		s.worker.deleteTrustsNow(cleanUp, caller.token.ID, ended.Some...)
 	}
 	return ended.Count, err
-}
-
-// GiveUp ends the access token with which the request is signed, and returns what it was.
-func (s *Service) GiveUp(ctx context.Context, r SignedRequest) (AccessToken, error) {
-	t, _, err := s.useAccessToken(ctx, r)
-	if err != nil {
-		return AccessToken{}, err
-	}
-	return t, s.worker.end(ctx, "", t.Delegation)
 }

@@ -34,7 +34,7 @@ func TestEndingAllReachesEveryStageAndNothingElse(t *testing.T) {
 			refused(t, errOf(tryAuthorize(c, c.Request(c.Alice.ProjectID), memberRole)), "not_found")
 			c.Keystone.Before("CreateTrust", nil)
 
-			refused(t, tryLogin(c, access), "unknown_token")
+			refused(t, tryLogin(c, access), "revoked")
 			is(t, c.Service.CheckCaller(t.Context(), token.ID), oauth.ErrBadCaller)
 			if _, err := exchangeApproval(c, request, approval); err == nil {
 				t.Error("an ended approval was exchanged")

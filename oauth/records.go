@@ -69,6 +69,8 @@ type Delegation struct {
 	GrantedAt    time.Time
 	// Label is the consumer's own name for it. It is a stranger's text.
 	Label string
+	// CredentialHash is set if it also works as an application credential.
+	CredentialHash Secret
 }
 
 // Approval is a delegation that waits for the exchange.
@@ -78,6 +80,8 @@ type Approval struct {
 	// LatestEnd bounds the access token's life to what the trust outlasts, in
 	// case access_token_ttl grows before the exchange. Zero is no bound.
 	LatestEnd time.Time
+	// Ended says that it was revoked or has lapsed, and can no longer be exchanged.
+	Ended bool
 }
 
 // AccessToken is a delegation that its consumer holds.
@@ -91,6 +95,10 @@ type AccessToken struct {
 	LastUsedAt time.Time
 	// ConsumerDisabled says that its Keystone tokens are not valid for now.
 	ConsumerDisabled bool
+
+	// CredentialSecret is its secret as an application credential. It is never stored,
+	// so only the result of the exchange has it.
+	CredentialSecret Secret
 
 	// State and EndedAt are set by the methods that list grants or read one in any state.
 	State   State
@@ -112,6 +120,8 @@ const (
 	StateExpired State = "expired"
 	StateRevoked State = "revoked"
 )
+
+func (s State) ended() bool { return s == StateExpired || s == StateRevoked }
 
 func (t AccessToken) expired(now time.Time) bool {
 	return !t.ExpiresAt.IsZero() && !now.Before(t.ExpiresAt)

@@ -45,6 +45,8 @@ type Scheduler interface {
 // Work names, for each queue of a Scheduler, the shards in which something is due.
 type Work struct {
 	FirstTries, Retries, Searches []string
+	// Paced is set by DueWorkAtPace. It is the shard with the paced debt that was used last.
+	Paced string
 }
 
 // maxBackOff leaves several tries within trustMargin.

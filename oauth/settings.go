@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -44,20 +45,44 @@ type SettingsChange struct {
 	// AccessTokenTTL counts only with SetAccessTokenTTL. Then nil is the global lifetime.
 	AccessTokenTTL    *time.Duration
 	SetAccessTokenTTL bool
+
+	ApplicationCredentials *bool
+	// Published, when it turns false, also replaces the secret, which has been open to the world.
+	Published *bool
 }
 
 // ChangeSettings changes a consumer's settings. Its owner may change only the callbacks.
 func (s *Service) ChangeSettings(ctx context.Context, caller Caller, id string, change SettingsChange) (Consumer, error) {
-	if _, err := s.reachConsumer(ctx, caller, id, true); err != nil {
+	current, err := s.reachConsumer(ctx, caller, id, true)
+	if err != nil {
 		return Consumer{}, err
 	}
-	if !caller.admin && (change.Enabled != nil || change.Roles != nil || change.SetAccessTokenTTL) {
+	if !caller.admin && change != (SettingsChange{Callbacks: change.Callbacks}) {
 		return Consumer{}, Refusal(Forbidden, "not_allowed", `A consumer's owner may change only "callbacks". The other settings need an admin.`)
 	}
-	if err := change.check(); err != nil {
+	if err := cmp.Or(change.check(), change.applyTo(current.Settings).checkPublished()); err != nil {
 		return Consumer{}, err
 	}
-	return s.changeConsumer(ctx, id, func(c *Consumer) { change.apply(&c.Settings) })
+	if change.Published != nil && *change.Published {
+		done, err := s.beginPublishing(ctx, id)
+		if err != nil {
+			return Consumer{}, err
+		}
+		defer done()
+	}
+	// Another change may have come between, so the result is checked again.
+	var refusal error
+	changed, err := s.changeConsumer(ctx, id, func(c *Consumer) {
+		settings := change.applyTo(c.Settings)
+		if refusal = settings.checkPublished(); refusal != nil {
+			return
+		}
+		if c.Settings.Published && !settings.Published {
+			c.rotate(newSecret(), s.now(), 0)
+		}
+		c.Settings = settings
+	})
+	return changed, cmp.Or(err, refusal)
 }
 
 func (c SettingsChange) check() error {
@@ -100,7 +125,7 @@ func errSetting(format string, args ...any) *Error {
 	return Refusal(Malformed, "bad_body", format, args...)
 }
 
-func (c SettingsChange) apply(to *ConsumerSettings) {
+func (c SettingsChange) applyTo(to ConsumerSettings) ConsumerSettings {
 	if c.Enabled != nil {
 		to.Disabled = !*c.Enabled
 	}
@@ -113,10 +138,17 @@ func (c SettingsChange) apply(to *ConsumerSettings) {
 	if c.SetAccessTokenTTL {
 		to.AccessTokenTTL = c.AccessTokenTTL
 	}
+	if c.ApplicationCredentials != nil {
+		to.ApplicationCredentials = *c.ApplicationCredentials
+	}
+	if c.Published != nil {
+		to.Published = *c.Published
+	}
+	return to
 }
 
 // RotateSecret gives a consumer a new secret. The one before works for the overlap,
-// and any older one stops at once. Grants stay.
+// and any older one stops at once. Grants stay, and work on as application credentials.
 func (s *Service) RotateSecret(ctx context.Context, caller Caller, id string, overlap time.Duration) (Consumer, error) {
 	if _, err := s.reachConsumer(ctx, caller, id, true); err != nil {
 		return Consumer{}, err
@@ -126,15 +158,19 @@ func (s *Service) RotateSecret(ctx context.Context, caller Caller, id string, ov
 	}
 	secret := newSecret()
 	return s.changeConsumer(ctx, id, func(c *Consumer) {
-		if c.Secret.Equal(secret) {
-			return // The store is repeating a change whose answer it lost.
-		}
-		c.Secret, c.PreviousSecret, c.PreviousSecretExpiresAt = secret, c.Secret, s.now().Add(overlap)
-		if overlap == 0 {
-			// It is not kept at all, so a replica whose clock is behind cannot accept it.
-			c.PreviousSecret = ""
+		// The store may be repeating a change whose answer it lost.
+		if !c.Secret.Equal(secret) {
+			c.rotate(secret, s.now(), overlap)
 		}
 	})
+}
+
+func (c *Consumer) rotate(secret Secret, now time.Time, overlap time.Duration) {
+	c.Secret, c.PreviousSecret, c.PreviousSecretExpiresAt = secret, c.Secret, now.Add(overlap)
+	if overlap == 0 {
+		// It is not kept at all, so a replica whose clock is behind cannot accept it.
+		c.PreviousSecret = ""
+	}
 }
 
 // changeConsumer makes a change that holds on every replica at once, since it gives
@@ -155,7 +191,8 @@ func (s *Service) changeConsumer(ctx context.Context, id string, change func(*Co
 
 func (c Consumer) hasControls() bool {
 	s := c.Settings
-	return s.Disabled || len(s.Callbacks) > 0 || len(s.Roles) > 0 || s.AccessTokenTTL != nil || !c.PreviousSecretExpiresAt.IsZero()
+	return s.Disabled || len(s.Callbacks) > 0 || len(s.Roles) > 0 || s.AccessTokenTTL != nil ||
+		s.ApplicationCredentials || s.Published || !c.PreviousSecretExpiresAt.IsZero()
 }
 
 func (c Consumer) withoutSecrets() Consumer {

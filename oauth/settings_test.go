@@ -119,7 +119,7 @@ func TestALoginOfAConsumerWithControlsTakesNoFurtherCall(t *testing.T) {
 	c.Authenticate(access)
 	c.Store.Take()
 	c.Authenticate(access)
-	same(t, c.Store.Take(), []string{"Credentials", "UseAccessToken", "NoteMinted"})
+	same(t, c.Store.Take(), []string{"Credentials", "UseAccessToken", "NoteLogin"})
 }
 
 func TestANewDescriptionDoesNotUndoAChangeAtTheSameMoment(t *testing.T) {

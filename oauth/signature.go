@@ -8,6 +8,7 @@ import (
 	"crypto/sha512"
 	"encoding/base64"
 	"hash"
+	"net/netip"
 	"slices"
 	"strings"
 )
@@ -35,6 +36,8 @@ type SignedRequest struct {
 	Body     []byte
 	// Confidential says that the public URL is https or on loopback.
 	Confidential bool
+	// From is the client's address.
+	From netip.Addr
 }
 
 // Param returns the first value of a parameter, or "".
@@ -45,6 +48,16 @@ func (r SignedRequest) Param(name string) string {
 		}
 	}
 	return ""
+}
+
+// lookUp returns the last value of a parameter, and how often it is given.
+func (r SignedRequest) lookUp(name string) (value string, count int) {
+	for _, p := range r.Params {
+		if p.Name == name {
+			value, count = p.Value, count+1
+		}
+	}
+	return value, count
 }
 
 // RedactedBaseString is the signature base string with the value of each
@@ -66,7 +79,7 @@ func (r SignedRequest) RedactedBaseString() string {
 // callback pass through the user's browser.
 var loggableParams = []string{
 	"oauth_consumer_key", "oauth_token", "oauth_nonce", "oauth_signature_method", "oauth_timestamp",
-	"oauth_version", "oauth_callback", "oauth_body_hash", "requested_project_id",
+	"oauth_version", "oauth_callback", "oauth_body_hash", "requested_project_id", "requested_ttl",
 }
 
 // signatureHolds checks oauth_signature in constant time (RFC 5849, 3.4).

@@ -117,10 +117,17 @@ type Nonce struct {
 	Keep time.Duration
 	// RateLimit is how many a consumer may spend in a second; 0 is no limit.
 	RateLimit int
+	// Spender, if set, is the grant, request token or address that makes the request. It may
+	// spend Share in a second, even while its consumer is over the RateLimit.
+	Spender string
+	Share   int
 	// Revision is that of the consumer against which the request was checked, and At
 	// is when that was. They are for a ControlStore.
 	Revision string
 	At       time.Time
+	// MayFail says that the login can fail after the nonce is spent. UseAccessToken then
+	// notes the use only if it returns a shared token, and NoteLogin does so otherwise.
+	MayFail bool
 }
 
 // Credentials are the records that a signed request names. Those that the store

@@ -45,4 +45,3 @@ func (t Token) adminProject() *bool {
 	}
 	return new(v.Bool())
 }
-

@@ -2,6 +2,7 @@ package oauth
 
 import (
 	"context"
+	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"slices"
@@ -17,24 +18,30 @@ const (
 	nonceMargin = 30 * time.Second
 	// maxRereads is used up only if a consumer changes again and again within one request.
 	maxRereads = 5
+	// modestShare is how many requests a second one grant may make, whatever the other
+	// grants of its consumer do.
+	modestShare = 5
 )
 
-// step is what one of the three signed steps demands of a request.
+// step is what one of the signed steps demands of a request.
 type step struct {
 	required []string
 	// tokenSecret finds the secret of the right kind of token, and its consumer.
 	// It is nil for the step that has no token.
 	tokenSecret func(Credentials) (secret Secret, consumerID string)
-	// admit, if set, may refuse a request for what the consumer's settings say.
-	admit func(ConsumerSettings) error
+	// evenIfDisabled lets a disabled consumer take the step.
+	evenIfDisabled bool
 }
 
 var alwaysRequired = []string{"oauth_consumer_key", "oauth_signature_method", "oauth_signature", "oauth_timestamp", "oauth_nonce"}
 
+var errUnknownToken = errBadCredentials("unknown_token", nil)
+
+var errConsumerStopped = Refusal(Unauthenticated, ErrConsumerDisabled.Reason,
+	"The consumer is disabled. Its grants are paused, and none has ended. Ask the cloud's operator.")
+
 // verify checks all of a signed request but its nonce, and then calls spend, which
 // must give the nonce to the store.
-// The store refuses the nonce if the consumer has changed since it was read. The request is
-// then checked again.
 func (s *Service) verify(ctx context.Context, r SignedRequest, step step, spend func(Credentials, Nonce) error) error {
 	nonce, err := s.checkProtocol(r, step.required)
 	if err != nil {
@@ -44,20 +51,48 @@ func (s *Service) verify(ctx context.Context, r SignedRequest, step step, spend 
 	if step.tokenSecret == nil && tokenID != "" {
 		return errParam("oauth_token must be empty or absent in a request for a request token.")
 	}
-	for range maxRereads {
+	nonce.Spender = tokenID
+	return untilUnchanged(func() error {
 		creds, err := s.store.Credentials(ctx, nonce.ConsumerID, tokenID)
 		if err != nil {
 			return err
 		}
 		if err := checkCredentials(r, creds, step, nonce.At); err != nil {
-			return err
+			return creds.about(false, err)
 		}
-		nonce.Revision = creds.Consumer.Revision
-		if err := spend(creds, nonce); !errors.Is(err, ErrConsumerChanged) {
+		return creds.about(true, creds.proceed(nonce, step.evenIfDisabled, spend))
+	})
+}
+
+// untilUnchanged repeats a check and its step while the store says that the consumer has
+// changed between the two.
+func untilUnchanged(attempt func() error) error {
+	for range maxRereads {
+		if err := attempt(); !errors.Is(err, ErrConsumerChanged) {
 			return err
 		}
 	}
 	return ErrConsumerChanged
+}
+
+// proceed follows any proof that the caller holds the credentials.
+func (c Credentials) proceed(nonce Nonce, evenIfDisabled bool, spend func(Credentials, Nonce) error) error {
+	if c.Consumer.Settings.Disabled && !evenIfDisabled {
+		return errConsumerStopped
+	}
+	nonce.Revision = c.Consumer.Revision
+	return spend(c, nonce)
+}
+
+// about adds the grant to an error, if the credentials have one.
+func (c Credentials) about(proven bool, err error) error {
+	switch {
+	case c.AccessToken != nil:
+		return about(c.AccessToken.Delegation, proven, err)
+	case c.Approval != nil:
+		return about(c.Approval.Delegation, proven, err)
+	}
+	return err
 }
 
 func checkCredentials(r SignedRequest, creds Credentials, step step, now time.Time) error {
@@ -70,7 +105,7 @@ func checkCredentials(r SignedRequest, creds Credentials, step step, now time.Ti
 		switch tokenSecret, owner = step.tokenSecret(creds); owner {
 		case creds.Consumer.ID:
 		case "":
-			return errBadCredentials("unknown_token", nil)
+			return errUnknownToken
 		default:
 			return errBadCredentials("foreign_token", nil)
 		}
@@ -80,12 +115,6 @@ func checkCredentials(r SignedRequest, creds Credentials, step step, now time.Ti
 	}
 	if !r.bodyHashHolds() {
 		return Refusal(Unauthenticated, "bad_body_hash", "oauth_body_hash is not the hash of the request's body.")
-	}
-	if creds.Consumer.Settings.Disabled {
-		return Refusal(Unauthenticated, ErrConsumerDisabled.Reason, "%s", ErrConsumerDisabled.Message)
-	}
-	if step.admit != nil {
-		return step.admit(creds.Consumer.Settings)
 	}
 	return nil
 }
@@ -160,13 +189,22 @@ func (s *Service) checkTimestamp(r SignedRequest) (Nonce, error) {
 		identity = appendEncoded(append(identity, '&'), part)
 	}
 	sum := sha256.Sum256(identity)
+	return s.newNonce(consumerID, [16]byte(sum[:16]), ahead+s.opts.ClockSkew+nonceMargin), nil
+}
+
+func (s *Service) newNonce(consumerID string, digest [16]byte, keep time.Duration) Nonce {
 	return Nonce{
-		ConsumerID: consumerID,
-		Digest:     [16]byte(sum[:16]),
-		Keep:       ahead + s.opts.ClockSkew + nonceMargin,
-		RateLimit:  s.opts.RateLimit,
-		At:         now,
-	}, nil
+		ConsumerID: consumerID, Digest: digest, Keep: keep, At: s.now(),
+		RateLimit: s.opts.RateLimit, Share: min(s.opts.RateLimit, modestShare),
+	}
+}
+
+// ownNonce is for a step whose request has no nonce, or has spent it already. It need
+// only outlast the store's own repeats of a call.
+func (s *Service) ownNonce(consumerID string) Nonce {
+	var digest [16]byte
+	_, _ = rand.Read(digest[:]) // crypto/rand never returns an error
+	return s.newNonce(consumerID, digest, 10*time.Second)
 }
 
 // HoldNonce spends the nonce of a request whose signature another party will

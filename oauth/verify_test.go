@@ -94,7 +94,7 @@ func TestASignedRequestIsCheckedInEveryPart(t *testing.T) {
 				is(t, errOf(c.Service.Authenticate(t.Context(), tc.request, false)), oauth.ErrReplay)
 			} else {
 				// A refused request changes nothing, and never reaches Keystone.
-				same(t, slices.DeleteFunc(callsOf(c), func(call string) bool { return call == "Credentials" }), nil)
+				same(t, slices.DeleteFunc(callsOf(c), func(call string) bool { return call == "Credentials" || call == "Grant" }), nil)
 			}
 		})
 	}

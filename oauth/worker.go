@@ -34,6 +34,8 @@ type worker struct {
 type loop struct {
 	*worker
 	nextRetry time.Time
+	// backlog says that paced debts are waiting.
+	backlog bool
 	// heldUp says that the last round met an outage, which is logged only once.
 	heldUp bool
 }
@@ -41,6 +43,8 @@ type loop struct {
 // workStore is the part of the store that the worker uses.
 type workStore interface {
 	Scheduler
+	pacer
+	Tidy(ctx context.Context, now time.Time, interval time.Duration) error
 	Revoke(ctx context.Context, d Delegation, now, claimAt time.Time) error
 	Postpone(ctx context.Context, d Debt, until time.Time) error
 	Forget(ctx context.Context, d Delegation) error
@@ -63,6 +67,7 @@ func (w *worker) run(ctx context.Context) {
 	var others sync.WaitGroup
 	defer others.Wait()
 	others.Go(func() { w.keepTrusteeSaved(ctx) })
+	others.Go(func() { w.keepTidy(ctx) })
 	// A search can take minutes, so it runs beside the deletions.
 	searches := make(chan []string)
 	others.Go(func() { w.searchWhenAsked(ctx, searches) })
@@ -78,11 +83,10 @@ func (w *worker) run(ctx context.Context) {
 		if busy {
 			continue
 		}
-		// All replicas wake at the start of a second, so their sweeps fall together.
 		select {
 		case <-ctx.Done():
 		case <-w.wake:
-		case <-time.After(time.Until(time.Now().Truncate(time.Second).Add(time.Second))):
+		case <-time.After(l.rest()):
 		}
 	}
 }
@@ -94,11 +98,31 @@ func (w *worker) wakeUp() {
 	}
 }
 
+// rest is the time until the next round. All replicas wake at the start of a second, so their
+// sweeps fall together. A pace of more than one a second needs rounds in between.
+func (w *loop) rest() time.Duration {
+	rest := time.Until(time.Now().Truncate(time.Second).Add(time.Second))
+	if w.backlog {
+		return min(rest, w.paceInterval()/8)
+	}
+	return rest
+}
+
+func (w *worker) paced() bool { return w.opts.DeletionsPerHour > 0 }
+
+func (w *worker) paceInterval() time.Duration {
+	return time.Hour / time.Duration(w.opts.DeletionsPerHour)
+}
+
 // round gives a turn to each shard with work that was never tried. Only if there
-// is none does it make a retry. It returns the shards in which a search is due,
+// is none does it make a paced deletion and a retry. It returns the shards in which a search is due,
 // and whether the next round should follow at once.
 func (w *loop) round(ctx context.Context) (lost []string, busy bool) {
-	work, failed := w.store.DueWork(ctx, w.now(), w.lastSweep())
+	dueWork := w.store.DueWork
+	if w.paced() {
+		dueWork = w.store.DueWorkAtPace
+	}
+	work, failed := dueWork(ctx, w.now(), w.lastSweep())
 	// Replicas that went in the same order would all wait for the same slow shard.
 	rand.Shuffle(len(work.FirstTries), func(i, j int) { //nolint:gosec // no secret
 		work.FirstTries[i], work.FirstTries[j] = work.FirstTries[j], work.FirstTries[i]
@@ -110,6 +134,9 @@ func (w *loop) round(ctx context.Context) (lost []string, busy bool) {
 			busy = false
 			break
 		}
+	}
+	if w.backlog = work.Paced != "" && !errors.Is(failed, errKeystoneFailed); w.backlog && !busy {
+		failed = errors.Join(failed, w.takePacedTurn(ctx, work.Paced))
 	}
 	if !busy && !errors.Is(failed, errKeystoneFailed) && len(work.Retries) > 0 && !w.now().Before(w.nextRetry) {
 		var err error
@@ -132,8 +159,12 @@ var errKeystoneFailed = errors.New("a deletion got no answer from Keystone")
 
 // takeTurn makes the first try of a few debts, and reports whether there were any.
 func (w *worker) takeTurn(ctx context.Context, shard string) (tried bool, _ error) {
+	claim := w.store.ClaimFirstTry
+	if w.paced() {
+		claim = w.store.ClaimUnpaced
+	}
 	for range debtsPerTurn {
-		debt, err := w.store.ClaimFirstTry(ctx, shard, w.now(), w.lastSweep(), w.now().Add(debtLease))
+		debt, err := claim(ctx, shard, w.now(), w.lastSweep(), w.now().Add(debtLease))
 		if err != nil || debt == nil {
 			return tried, err
 		}
@@ -143,6 +174,15 @@ func (w *worker) takeTurn(ctx context.Context, shard string) (tried bool, _ erro
 		}
 	}
 	return tried, nil
+}
+
+// takePacedTurn makes the first try of one paced debt, if the pace allows one now.
+func (w *worker) takePacedTurn(ctx context.Context, shard string) error {
+	debt, err := w.store.ClaimPaced(ctx, shard, w.paceInterval(), w.now().Add(debtLease))
+	if err != nil || debt == nil {
+		return err
+	}
+	return w.firstTry(ctx, *debt)
 }
 
 // firstTry returns an error only for an outage.
@@ -264,5 +304,17 @@ func sleep(ctx context.Context, d time.Duration) bool {
 		return false
 	case <-time.After(d):
 		return true
+	}
+}
+
+// tidyInterval is how often one replica tidies the store for all.
+const tidyInterval = time.Hour
+
+// keepTidy looks often, so that replicas which live for less than the interval tidy too.
+func (w *worker) keepTidy(ctx context.Context) {
+	for sleep(ctx, tidyInterval/12) {
+		if err := w.store.Tidy(ctx, w.now(), tidyInterval); err != nil && ctx.Err() == nil {
+			w.opts.Log.Warn().Err(err).Msg("old ended grants could not be removed, which will be tried again in an hour")
+		}
 	}
 }

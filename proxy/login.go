@@ -22,5 +22,8 @@ func (p *Proxy) login(w *reply.Writer, r *request.Request) error {
 	if slices.Contains(methods, "oauth1") {
 		return p.api.Login(w, r, login, methods)
 	}
+	if _, _, ours := login.GrantCredential(); ours && slices.Contains(methods, request.CredentialMethod) {
+		return p.api.CredentialLogin(w, r, login, methods)
+	}
 	return p.guard.Login(w, r, login, methods)
 }

@@ -1,7 +1,8 @@
 #!lua
 -- Stores a consumer together with its entries in the list of consumers.
--- Keys: c:<id>, consumers. ARGV: id, record, entries...
+-- Keys: c:<id>, consumers.
+local id, record, entries = ARGV[1], ARGV[2], { unpack(ARGV, 3) }
 local shard = KEYS[1]
-redis.call('SET', shard .. 'c:' .. ARGV[1], ARGV[2], 'NX')
-for i = 3, #ARGV do redis.call('ZADD', shard .. 'consumers', '0', ARGV[i]) end
+redis.call('SET', shard .. 'c:' .. id, record, 'NX')
+for _, entry in ipairs(entries) do redis.call('ZADD', shard .. 'consumers', '0', entry) end
 return 'ok'

@@ -1,23 +1,38 @@
 #!lua
--- Stores a request token, unless its consumer has too many that are pending.
--- Each call drops a bounded number of expired ones from that list.
--- Keys: r:<id>, p:<consumer>. ARGV: the nonce's, id, record, now, expiry,
--- milliseconds to keep the record, most pending.
+-- Stores a request token, unless its consumer has too many that are pending. mostOwn is
+-- above 0 for a published consumer. It limits those with the record's label, which stands
+-- for the client's address. Each call drops a bounded number of expired ones from its lists.
+-- Keys: r:<id>, p:<consumer>, p:<label>.
 --include with_records
 --include with_nonce
-return withNonce(function()
-  local id, keep, most = ARGV[7], ARGV[11], tonumber(ARGV[12])
-  local pending = shard .. 'p:' .. consumer
-  local listed = redis.call('ZCARD', pending)
-  local expired = redis.call('ZCOUNT', pending, '-inf', ARGV[9])
-  local unexpired = listed - expired
-  if expired > 0 then
-    listed = listed - redis.call('ZREMRANGEBYRANK', pending, 0, math.min(expired, 100) - 1)
-  end
-  if most > 0 and unexpired >= most then return 'pending' end
+local id, record, now, expiry, keep, most, mostOwn = unpack(ARGV, afterNonce)
+local all, own = shard .. 'p:' .. consumer, shard .. 'p:' .. label(record)
 
-  redis.call('SET', shard .. 'r:' .. id, ARGV[8], 'PX', keep)
-  redis.call('ZADD', pending, ARGV[10], id)
-  redis.call('PEXPIRE', pending, keep, listed == 0 and 'NX' or 'GT')
+local function isFull(list, limit)
+  local expired = redis.call('ZCOUNT', list, '-inf', now)
+  local unexpired = redis.call('ZCARD', list) - expired
+  if expired > 0 then redis.call('ZREMRANGEBYRANK', list, 0, math.min(expired, 100) - 1) end
+  return limit ~= '0' and unexpired >= tonumber(limit)
+end
+
+local function addTo(list)
+  redis.call('ZADD', list, expiry, id)
+  if redis.call('PEXPIRE', list, keep, 'GT') == 0 then redis.call('PEXPIRE', list, keep, 'NX') end
+end
+
+local function add()
+  redis.call('SET', shard .. 'r:' .. id, record, 'PX', keep)
+  addTo(all)
+  if mostOwn ~= '0' then addTo(own) end
   return 'ok'
-end)
+end
+
+if mostOwn == '0' then
+  return withNonce(function() return isFull(all, most) and 'pending' or add() end)
+end
+-- Anyone can sign for this consumer, so a refusal stores nothing and uses nobody's allowance.
+if redis.call('EXISTS', shard .. 'n:' .. digest) == 0 then
+  if isFull(own, mostOwn) then return 'pending here' end
+  if isFull(all, most) then return 'pending' end
+end
+return withNonce(add, true)

@@ -1,11 +1,11 @@
 #!lua
 -- Records a delegation whose trust is about to be made, and the time at which it
--- becomes a debt unless it is approved.
--- Keys: g:<id>, e:<consumer>, ends or searches.
--- ARGV: id, consumer id, grant, that time, 'ends' or 'searches'.
-local shard, id = KEYS[1], ARGV[1]
-if redis.call('SET', shard .. 'g:' .. id, ARGV[3], 'NX') then
-  redis.call('SADD', shard .. 'e:' .. ARGV[2], id)
-  redis.call('ZADD', shard .. ARGV[5], ARGV[4], id)
+-- becomes a debt unless it is approved. The queue is 'ends' or 'searches'.
+-- Keys: g:<id>, e:<consumer>, o:<consumer>, the queue.
+local shard, id, consumer, grant, due, queue = KEYS[1], unpack(ARGV)
+if redis.call('SET', shard .. 'g:' .. id, grant, 'NX') then
+  redis.call('SADD', shard .. 'e:' .. consumer, id)
+  redis.call('ZADD', shard .. 'o:' .. consumer, '0', id)
+  redis.call('ZADD', shard .. queue, due, id)
 end
 return 'ok'

@@ -1,7 +1,8 @@
 #!lua flags=allow-oom
 -- Ends a request token that has no approval.
--- Keys: v:<request>. ARGV: request token id, consumer id.
+-- Keys: v:<request>.
 --include with_requests
-if redis.call('EXISTS', shard .. 'v:' .. ARGV[1]) == 1 then return 'authorized' end
-dropRequest(ARGV[1], ARGV[2])
+local request, consumer = unpack(ARGV)
+if redis.call('EXISTS', shard .. 'v:' .. request) == 1 then return 'authorized' end
+dropRequest(request, consumer)
 return 'ok'

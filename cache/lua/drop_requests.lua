@@ -1,7 +1,8 @@
 #!lua flags=allow-oom
 -- Ends some of a consumer's request tokens, and returns how many.
--- Keys: p:<consumer>. ARGV: consumer id, how many at most.
+-- Keys: p:<consumer>.
 --include with_requests
-local ids = redis.call('ZRANGE', shard .. 'p:' .. ARGV[1], 0, ARGV[2] - 1)
-for _, id in ipairs(ids) do dropRequest(id, ARGV[1]) end
+local consumer, count = unpack(ARGV)
+local ids = redis.call('ZRANGE', shard .. 'p:' .. consumer, 0, count - 1)
+for _, id in ipairs(ids) do dropRequest(id, consumer) end
 return #ids

@@ -5,10 +5,10 @@
 --include with_nonce
 --include with_requests
 --include with_debts
-local request, id, now = unpack(ARGV, 7)
+local request, id, now = unpack(ARGV, afterNonce)
 return withNonce(function()
   if redis.call('EXISTS', shard .. 'r:' .. request) == 0 then return 'ended' end
   dropRequest(request, consumer)
-  if redis.call('SISMEMBER', shard .. 'e:' .. consumer, id) == 1 then owe(id, consumer, now, now) end
+  if isLive(id, consumer) then owe(id, consumer, now, now) end
   return 'ok'
 end)

@@ -1,7 +1,7 @@
 #!lua flags=no-writes
 -- Returns the number of a shard's debts and the time of the oldest. Delegations that
 -- have ended count too, though no worker has made debts of them yet.
--- Keys: owed, ends, searches, deleted, e:<consumer>. ARGV: now.
+-- Keys: owed, ends, searches, deleted, e:<consumer>.
 local shard, now = KEYS[1], ARGV[1]
 local count, oldest = 0, tonumber(now)
 
@@ -23,7 +23,6 @@ for i = 1, #lost, 2 do
   end
 end
 for _, consumer in ipairs(redis.call('SRANDMEMBER', shard .. 'deleted', 1000)) do
-  -- The ACL of release 0.1.0 lacks SCARD. The count is then too low, but is still there.
-  count = count + (tonumber(redis.pcall('SCARD', shard .. 'e:' .. consumer)) or 0)
+  count = count + redis.call('SCARD', shard .. 'e:' .. consumer)
 end
 return { count, oldest }

@@ -1,7 +1,8 @@
 #!lua flags=allow-oom
 -- Replaces a value only if nobody has changed or removed it, and keeps its
 -- expiry. Returns 1 if it did.
--- KEYS: the record. ARGV: old value, new value.
-if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[2], 'KEEPTTL')
+-- KEYS: the record.
+local old, new = unpack(ARGV)
+if redis.call('GET', KEYS[1]) ~= old then return 0 end
+redis.call('SET', KEYS[1], new, 'KEEPTTL')
 return 1

@@ -1,12 +1,12 @@
 #!lua
 -- Ends the claim to mint, and shares the token if its delegation lives. A repeat
 -- of the attempt does nothing, since the token may have been revoked meanwhile.
--- Keys: a:<id>, k:<id>, l:<id>, n:<attempt>. ARGV: id, attempt id, token, milliseconds to keep it.
+-- Keys: a:<id>, k:<id>, l:<id>, n:<attempt>.
 --include with_records
-local id = ARGV[1]
-if not redis.call('SET', shard .. 'n:' .. ARGV[2], '1', 'NX', 'PX', '60000') then return 'ok' end
+local id, attempt, token, keep = unpack(ARGV)
+if not redis.call('SET', shard .. 'n:' .. attempt, '1', 'NX', 'PX', '60000') then return 'ok' end
 redis.call('DEL', shard .. 'l:' .. id)
-if tonumber(ARGV[4]) > 0 and live('a:' .. id) then
-  redis.call('SET', shard .. 'k:' .. id, ARGV[3], 'PX', ARGV[4])
+if tonumber(keep) > 0 and live('a:' .. id) then
+  redis.call('SET', shard .. 'k:' .. id, token, 'PX', keep)
 end
 return 'ok'

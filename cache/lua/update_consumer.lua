@@ -1,4 +1,5 @@
 #!lua
 -- Replaces a consumer, and never brings back a deleted one.
--- Keys: c:<id>. ARGV: id, record.
-return redis.call('SET', KEYS[1] .. 'c:' .. ARGV[1], ARGV[2], 'XX') and 'ok' or 'unknown'
+-- Keys: c:<id>.
+local id, record = unpack(ARGV)
+return redis.call('SET', KEYS[1] .. 'c:' .. id, record, 'XX') and 'ok' or 'unknown'

@@ -1,16 +1,28 @@
 -- Included by the scripts that end delegations.
--- Keys: e:<consumer>, k:<id>, ends, agenda, owed, retries, searches, searched, g:<id>, a:<id>.
-local shard = KEYS[1]
+-- Keys: e:<consumer>, o:<consumer>, k:<id>, g:<id>, a:<id>, ends, ended, agenda, owed, failing, retries, searches, searched, used.
+--include with_ended
+--include with_ranks
 
--- Release 0.1.0 knows only the agenda. So a debt that waits in retries stays on the
--- agenda too, this many milliseconds later, and going back to that release loses none.
-local fallbackDelay = 3600000
+-- dropLive takes a delegation out of its consumer's two lists, and reports whether it was live.
+local function dropLive(id, consumer)
+  redis.call('ZREM', shard .. 'o:' .. consumer, id)
+  return redis.call('SREM', shard .. 'e:' .. consumer, id) == 1
+end
 
--- owe makes a delegation a debt, which may be claimed from claimAt on. It can
--- then be neither approved nor exchanged.
+-- pacedScore puts first the debts whose Keystone tokens may still be valid.
+local function pacedScore(id)
+  return string.format('%.13f', pacedRank + (tonumber(redis.call('HGET', shard .. 'used', id) or '') or 0) / lastUsePerRank)
+end
+
+-- owe makes a delegation a debt, which may be claimed from claimAt on. It can then be neither
+-- approved nor exchanged. If it had been approved, it is listed as an ended grant.
 local function owe(id, consumer, since, claimAt)
-  redis.call('SREM', shard .. 'e:' .. consumer, id)
-  redis.call('DEL', shard .. 'k:' .. id)
+  if dropLive(id, consumer) then
+    redis.call('DEL', shard .. 'k:' .. id)
+    if not redis.call('ZSCORE', shard .. 'searches', id) then
+      redis.call('ZADD', shard .. 'ended', '0', packed(id) .. 'o' .. (redis.call('ZSCORE', shard .. 'ends', id) or '0'))
+    end
+  end
   redis.call('ZREM', shard .. 'ends', id)
   redis.call('ZADD', shard .. 'owed', 'NX', since, id)
   redis.call('ZADD', shard .. 'agenda', claimAt, 'g' .. id)
@@ -30,10 +42,7 @@ end
 
 -- unlist takes a delegation out of every queue.
 local function unlist(id)
-  redis.call('ZREM', shard .. 'ends', id)
-  redis.call('ZREM', shard .. 'owed', id)
+  for _, queue in ipairs({ 'ends', 'owed', 'failing', 'retries', 'searches' }) do redis.call('ZREM', shard .. queue, id) end
   redis.call('ZREM', shard .. 'agenda', 'g' .. id)
-  redis.call('ZREM', shard .. 'retries', id)
-  redis.call('ZREM', shard .. 'searches', id)
   redis.call('SREM', shard .. 'searched', id)
 end

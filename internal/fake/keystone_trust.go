@@ -158,6 +158,16 @@ func (k *Keystone) DeleteTrust(ctx context.Context, caller oauth.Secret, trustID
 	})
 }
 
+// CheckTrust implements oauth.CompleteKeystone.
+func (k *Keystone) CheckTrust(ctx context.Context, trustID string) error {
+	return k.do(ctx, "CheckTrust", func() error {
+		if k.liveTrust(trustID) == nil {
+			return oauth.ErrTrustGone
+		}
+		return nil
+	})
+}
+
 // Trusts implements oauth.Keystone.
 func (k *Keystone) Trusts(ctx context.Context) ([]oauth.Trust, error) {
 	return k.FindTrusts(ctx, func(oauth.Trust) bool { return true })

@@ -2,6 +2,7 @@ package fake
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -24,6 +25,8 @@ type Store struct {
 	// delegations holds those that have not ended, in any state.
 	delegations map[string]*delegation
 	debts       debts
+	// ended holds the grants that have ended, from that moment on.
+	ended map[string]oauth.AccessToken
 
 	nonces, heldNonces expiring[[16]byte, struct{}]
 	rates, attempts    expiring[string, *int]
@@ -32,8 +35,9 @@ type Store struct {
 	minted             expiring[oauth.Fingerprint, struct{}]
 	endedSessions      expiring[string, struct{}]
 	trustee            string
-	// expiries has the delegation that has reserved a trust's expiry, and searcher the holder of the search.
-	expiries, searcher expiring[string, string]
+	// expiries has the delegation that has reserved a trust's expiry, and leases the holder of each lease.
+	expiries, leases expiring[string, string]
+	publishedID      string
 }
 
 // delegation is announced, approved or exchanged.
@@ -45,6 +49,8 @@ type delegation struct {
 	endsAt time.Time
 	// searchAt is set while its trust is announced and not recorded.
 	searchAt time.Time
+	// refused says that Keystone refused its latest login.
+	refused bool
 }
 
 var _ oauth.CompleteStore = (*Store)(nil)
@@ -56,6 +62,7 @@ func NewStore(now func() time.Time) *Store {
 		consumers:     map[string]oauth.Consumer{},
 		requests:      expiring[string, *request]{},
 		delegations:   map[string]*delegation{},
+		ended:         map[string]oauth.AccessToken{},
 		debts:         newDebts(),
 		nonces:        expiring[[16]byte, struct{}]{},
 		heldNonces:    expiring[[16]byte, struct{}]{},
@@ -65,7 +72,7 @@ func NewStore(now func() time.Time) *Store {
 		mintClaims:    expiring[string, struct{}]{},
 		minted:        expiring[oauth.Fingerprint, struct{}]{},
 		expiries:      expiring[string, string]{},
-		searcher:      expiring[string, string]{},
+		leases:        expiring[string, string]{},
 		endedSessions: expiring[string, struct{}]{},
 	}
 }
@@ -86,21 +93,45 @@ func (s *Store) do(ctx context.Context, method string, work func() error) error 
 // spend is do for a step that spends a nonce.
 func (s *Store) spend(ctx context.Context, method string, n oauth.Nonce, work func() error) error {
 	return s.do(ctx, method, func() error {
-		if _, spent := s.nonces.get(n.Digest, s.now()); spent {
-			return oauth.ErrReplay
+		err := s.checkNonce(n)
+		if err == nil || errors.Is(err, oauth.ErrRateLimited) {
+			s.nonces.set(n.Digest, struct{}{}, s.now().Add(n.Keep))
 		}
-		if !s.hasConsumer(n.ConsumerID) {
-			return oauth.ErrEnded
-		}
-		if c := s.consumers[n.ConsumerID]; c.Settings.Disabled || c.Revision != n.Revision {
-			return oauth.ErrConsumerChanged
-		}
-		s.nonces.set(n.Digest, struct{}{}, s.now().Add(n.Keep))
-		if n.RateLimit > 0 && s.count(s.rates, n.ConsumerID, time.Second) > n.RateLimit {
-			return oauth.ErrRateLimited
+		if err != nil {
+			return err
 		}
 		return work()
 	})
+}
+
+// checkNonce counts the request toward the rate limit.
+func (s *Store) checkNonce(n oauth.Nonce) error {
+	if _, spent := s.nonces.get(n.Digest, s.now()); spent {
+		return oauth.ErrReplay
+	}
+	if !s.hasConsumer(n.ConsumerID) {
+		return oauth.ErrEnded
+	}
+	if c := s.consumers[n.ConsumerID]; c.Settings.Disabled || c.Revision != n.Revision {
+		return oauth.ErrConsumerChanged
+	}
+	if n.RateLimit == 0 {
+		return nil
+	}
+	withinShare := n.Spender != "" && s.count(s.rates, n.Spender, time.Second) <= n.Share
+	if s.count(s.rates, n.ConsumerID, time.Second) > n.RateLimit && !withinShare {
+		return oauth.ErrRateLimited
+	}
+	return nil
+}
+
+// hold takes or renews a lease, and reports false if another holder has it.
+func (s *Store) hold(name, holder string, keep time.Duration) bool {
+	if current, taken := s.leases.get(name, s.now()); taken && current != holder {
+		return false
+	}
+	s.leases.set(name, holder, s.now().Add(keep))
+	return true
 }
 
 // count adds one to a counter whose window begins with its first use.

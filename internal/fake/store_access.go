@@ -57,11 +57,38 @@ func (s *Store) UseAccessToken(ctx context.Context, n oauth.Nonce, id string) (s
 		if t, err := s.accessToken(id); err != nil || t.ConsumerID != n.ConsumerID {
 			return oauth.ErrEnded
 		}
-		if !n.At.IsZero() {
+		if shared = s.sharedToken(id); !n.At.IsZero() && (shared != nil || !n.MayFail) {
 			s.delegations[id].access.LastUsedAt = n.At
 		}
-		shared = s.sharedToken(id)
 		return nil
 	})
 	return shared, err
+}
+
+// CredentialsOfGrant implements oauth.CompleteStore.
+func (s *Store) CredentialsOfGrant(ctx context.Context, id string) (creds oauth.Credentials, err error) {
+	err = s.do(ctx, "CredentialsOfGrant", func() error {
+		if t, err := s.accessToken(id); err == nil {
+			creds = oauth.Credentials{AccessToken: &t, Consumer: new(s.consumers[t.ConsumerID])}
+		}
+		return nil
+	})
+	return creds, err
+}
+
+// NoteLogin implements oauth.CompleteStore.
+func (s *Store) NoteLogin(ctx context.Context, login oauth.LoginNote) error {
+	return s.do(ctx, "NoteLogin", func() error {
+		for _, f := range login.Minted {
+			s.minted.set(f, struct{}{}, s.now().Add(login.Keep))
+		}
+		switch d := s.delegations[login.GrantID]; {
+		case d == nil || d.access == nil:
+		case !login.UsedAt.IsZero():
+			d.access.LastUsedAt, d.refused = login.UsedAt, false
+		case !login.RefusedAt.IsZero():
+			d.refused = true
+		}
+		return nil
+	})
 }

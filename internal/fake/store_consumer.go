@@ -75,7 +75,7 @@ func (s *Store) Credentials(ctx context.Context, consumerID, tokenID string) (cr
 			creds.AccessToken = &t
 		}
 		if r := s.request(tokenID); r != nil {
-			creds.RequestToken, creds.Approval = new(r.RequestToken), r.approvalCopy()
+			creds.RequestToken, creds.Approval = new(r.RequestToken), s.approvalOf(r)
 		}
 		return nil
 	})

@@ -41,7 +41,7 @@ func (s *Store) EndConsumerGrants(ctx context.Context, consumerID string, now ti
 				delete(s.requests, id)
 			}
 		}
-		ended = s.endAll(now, func(d *delegation) bool { return d.ConsumerID == consumerID })
+		ended = s.endAll(now, true, func(d *delegation) bool { return d.ConsumerID == consumerID })
 		return nil
 	})
 	return ended, err
@@ -50,21 +50,49 @@ func (s *Store) EndConsumerGrants(ctx context.Context, consumerID string, now ti
 // EndUserGrants implements oauth.GrantStore.
 func (s *Store) EndUserGrants(ctx context.Context, userID string, now time.Time) (ended oauth.Ended, err error) {
 	err = s.do(ctx, "EndUserGrants", func() error {
-		ended = s.endAll(now, func(d *delegation) bool { return d.UserID == userID })
+		ended = s.endAll(now, false, func(d *delegation) bool { return d.UserID == userID })
 		return nil
 	})
 	return ended, err
 }
 
-func (s *Store) endAll(now time.Time, belongs func(*delegation) bool) (ended oauth.Ended) {
+func (s *Store) endAll(now time.Time, paced bool, belongs func(*delegation) bool) (ended oauth.Ended) {
 	for _, d := range s.delegations {
 		if !belongs(d) {
 			continue
 		}
-		s.owe(d.Delegation, now, now)
+		s.owe(d.Delegation, now, now).paced = paced
 		if ended.Count++; d.TrustID != "" && len(ended.Some) < consumerDebts {
 			ended.Some = append(ended.Some, d.Delegation)
 		}
 	}
 	return ended
+}
+
+// PublishedID implements oauth.CompleteStore.
+func (s *Store) PublishedID(ctx context.Context) (id string, err error) {
+	err = s.do(ctx, "PublishedID", func() error {
+		if id = s.publishedID; id == "" {
+			return oauth.ErrUnknown
+		}
+		return nil
+	})
+	return id, err
+}
+
+// SetPublishedID implements oauth.CompleteStore.
+func (s *Store) SetPublishedID(ctx context.Context, consumerID string) error {
+	return s.do(ctx, "SetPublishedID", func() error {
+		s.publishedID = consumerID
+		return nil
+	})
+}
+
+// HoldPublishing implements oauth.CompleteStore.
+func (s *Store) HoldPublishing(ctx context.Context, holder string, keep time.Duration) (held bool, err error) {
+	err = s.do(ctx, "HoldPublishing", func() error {
+		held = s.hold("publishing", holder, keep)
+		return nil
+	})
+	return held, err
 }

@@ -24,6 +24,7 @@ type debt struct {
 	// queue is where it waits until claimAt.
 	queue   queue
 	claimAt time.Time
+	paced   bool
 }
 
 type queue int
@@ -38,13 +39,19 @@ func newDebts() debts { return debts{map[string]*debt{}, map[string]time.Time{}}
 
 // owe ends a delegation and makes it a debt.
 func (s *Store) owe(d oauth.Delegation, since, claimAt time.Time) *debt {
+	if t, ok := s.grant(d.ID, since); ok && s.delegations[d.ID] != nil {
+		if t.Secret = ""; t.State != oauth.StateExpired {
+			t.State, t.EndedAt = oauth.StateRevoked, since
+		}
+		s.ended[d.ID] = t
+	}
 	delete(s.delegations, d.ID)
 	delete(s.shared, d.ID)
 	if s.debts.owed[d.ID] == nil {
 		s.debts.owed[d.ID] = &debt{Debt: oauth.Debt{Since: since}}
 	}
 	owed := s.debts.owed[d.ID]
-	owed.Delegation, owed.queue, owed.claimAt = d, firstTries, claimAt
+	owed.Delegation, owed.queue, owed.claimAt, owed.paced = d, firstTries, claimAt, false
 	return owed
 }
 
@@ -172,6 +179,7 @@ func (s *Store) Forget(ctx context.Context, d oauth.Delegation) error {
 		delete(s.debts.owed, d.ID)
 		delete(s.shared, d.ID)
 		delete(s.mintClaims, d.ID)
+		s.capEnded(d.UserID)
 		if d.TrustID == "" {
 			delete(s.expiries, expiryKey(d))
 		}

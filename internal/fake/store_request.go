@@ -14,13 +14,17 @@ type request struct {
 	oauth.RequestToken
 	approval       *oauth.Approval
 	wrongVerifiers int
+	// from is the address that asked for it, if its consumer is published.
+	from string
 }
 
-func (r *request) approvalCopy() *oauth.Approval {
+func (s *Store) approvalOf(r *request) *oauth.Approval {
 	if r.approval == nil {
 		return nil
 	}
-	return new(*r.approval)
+	a := *r.approval
+	a.Ended = s.delegations[a.ID] == nil
+	return &a
 }
 
 // request returns nil if the request token or its consumer is gone.
@@ -34,22 +38,60 @@ func (s *Store) request(id string) *request {
 // AddRequestToken implements oauth.Store.
 func (s *Store) AddRequestToken(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, now time.Time, maxPending int) error {
 	return s.spend(ctx, "AddRequestToken", n, func() error {
-		if maxPending > 0 && s.pending(t.ConsumerID, now) >= maxPending {
+		if maxPending > 0 && s.pending(t.ConsumerID, "", now) >= maxPending {
 			return oauth.ErrTooManyPending
 		}
-		life := t.ExpiresAt.Sub(now)
-		s.requests.set(t.ID, &request{RequestToken: t}, s.now().Add(life+min(life, maxGrace)))
+		s.addRequest(&request{RequestToken: t}, now)
 		return nil
 	})
 }
 
-func (s *Store) pending(consumerID string, now time.Time) (count int) {
+// AddPublicRequestToken implements oauth.CompleteStore.
+func (s *Store) AddPublicRequestToken(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, now time.Time, maxPending, maxOwn int) error {
+	return s.do(ctx, "AddPublicRequestToken", func() error {
+		switch _, spent := s.nonces.get(n.Digest, s.now()); {
+		case spent:
+		case s.pending(t.ConsumerID, n.Spender, now) >= maxOwn:
+			return oauth.ErrTooManyPendingHere
+		case s.pending(t.ConsumerID, "", now) >= maxPending:
+			return oauth.ErrTooManyPending
+		}
+		if err := s.checkNonce(n); err != nil {
+			return err
+		}
+		s.nonces.set(n.Digest, struct{}{}, s.now().Add(n.Keep))
+		s.addRequest(&request{RequestToken: t, from: n.Spender}, now)
+		return nil
+	})
+}
+
+func (s *Store) addRequest(r *request, now time.Time) {
+	life := r.ExpiresAt.Sub(now)
+	s.requests.set(r.ID, r, s.now().Add(life+min(life, maxGrace)))
+}
+
+// pending counts those of one address, or all if from is empty.
+func (s *Store) pending(consumerID, from string, now time.Time) (count int) {
 	for _, r := range s.requests {
-		if r.value.ConsumerID == consumerID && r.value.ExpiresAt.After(now) {
+		if r.value.ConsumerID == consumerID && r.value.ExpiresAt.After(now) && (from == "" || r.value.from == from) {
 			count++
 		}
 	}
 	return count
+}
+
+// DropUnapproved implements oauth.CompleteStore.
+func (s *Store) DropUnapproved(ctx context.Context, consumerID string) (dropped int, err error) {
+	err = s.do(ctx, "DropUnapproved", func() error {
+		for id := range s.requests {
+			if r := s.request(id); r != nil && r.ConsumerID == consumerID && r.approval == nil {
+				delete(s.requests, id)
+				dropped++
+			}
+		}
+		return nil
+	})
+	return dropped, err
 }
 
 // RequestToken implements oauth.Store.
@@ -59,7 +101,7 @@ func (s *Store) RequestToken(ctx context.Context, id string) (t oauth.RequestTok
 		if r == nil {
 			return oauth.ErrUnknown
 		}
-		t, a = r.RequestToken, r.approvalCopy()
+		t, a = r.RequestToken, s.approvalOf(r)
 		return nil
 	})
 	return t, a, err
@@ -82,6 +124,9 @@ func (s *Store) Approve(ctx context.Context, t oauth.RequestToken, a oauth.Appro
 			return oauth.ErrEnded
 		}
 		r.approval, d.Delegation, d.endsAt, d.searchAt = &a, a.Delegation, t.ExpiresAt, time.Time{}
+		if !a.LatestEnd.IsZero() && a.LatestEnd.Before(d.endsAt) {
+			d.endsAt = a.LatestEnd
+		}
 		return nil
 	})
 }
@@ -142,7 +187,7 @@ func (s *Store) Exchange(ctx context.Context, n oauth.Nonce, requestTokenID stri
 			return oauth.ErrEnded
 		}
 		delete(s.requests, requestTokenID)
-		d.access, d.endsAt = &t, t.ExpiresAt
+		d.Delegation, d.access, d.endsAt = t.Delegation, &t, t.ExpiresAt
 		return nil
 	})
 }

@@ -55,6 +55,56 @@ func (s *Store) ClaimFirstTry(ctx context.Context, shard string, now, swept, unt
 	return claimed, err
 }
 
+// DueWorkAtPace implements oauth.CompleteStore.
+func (s *Store) DueWorkAtPace(ctx context.Context, now, swept time.Time) (due oauth.Work, err error) {
+	err = s.do(ctx, "DueWorkAtPace", func() error {
+		due = s.dueWork(now, s.plannedUnpaced(swept))
+		if paced := s.pacedDebts(); len(paced) > 0 {
+			due.Paced = shardOf(paced[0].ID)
+		}
+		return nil
+	})
+	return due, err
+}
+
+func (s *Store) plannedUnpaced(swept time.Time) []work {
+	return slices.DeleteFunc(s.planned(swept), func(w work) bool { return s.debts.owed[w.ID] != nil && s.debts.owed[w.ID].paced })
+}
+
+// pacedDebts has the one that was used last first.
+func (s *Store) pacedDebts() []*debt {
+	paced := slices.DeleteFunc(s.waitingIn(firstTries), func(d *debt) bool { return !d.paced })
+	slices.SortStableFunc(paced, func(a, b *debt) int { return s.ended[b.ID].LastUsedAt.Compare(s.ended[a.ID].LastUsedAt) })
+	return paced
+}
+
+// ClaimUnpaced implements oauth.CompleteStore.
+func (s *Store) ClaimUnpaced(ctx context.Context, shard string, now, swept, until time.Time) (claimed *oauth.Debt, err error) {
+	err = s.do(ctx, "ClaimUnpaced", func() error {
+		// What is due and no debt yet has expired, or has a deleted consumer.
+		for _, w := range s.planned(swept) {
+			if s.debts.owed[w.ID] == nil && shardOf(w.ID) == shard && !w.due.After(now) {
+				s.owe(w.Delegation, w.due, w.due).paced = true
+			}
+		}
+		claimed = s.claim(s.plannedUnpaced(swept), shard, now, until)
+		return nil
+	})
+	return claimed, err
+}
+
+// ClaimPaced implements oauth.CompleteStore.
+func (s *Store) ClaimPaced(ctx context.Context, shard string, interval time.Duration, until time.Time) (claimed *oauth.Debt, err error) {
+	err = s.do(ctx, "ClaimPaced", func() error {
+		paced := slices.DeleteFunc(s.pacedDebts(), func(d *debt) bool { return shardOf(d.ID) != shard })
+		if s.hold("pace", NewID(), interval) && len(paced) > 0 {
+			claimed = new(s.owe(paced[0].Delegation, until, until).Debt)
+		}
+		return nil
+	})
+	return claimed, err
+}
+
 // claim takes the first of the shard's work that is due.
 func (s *Store) claim(untried []work, shard string, now, until time.Time) *oauth.Debt {
 	for _, w := range untried {
@@ -129,10 +179,7 @@ func (s *Store) LostTrusts(ctx context.Context, shard string, now time.Time) (lo
 // HoldSearch implements oauth.Scheduler.
 func (s *Store) HoldSearch(ctx context.Context, holder string, keep time.Duration) (held bool, err error) {
 	err = s.do(ctx, "HoldSearch", func() error {
-		current, taken := s.searcher.get("", s.now())
-		if held = !taken || current == holder; held {
-			s.searcher.set("", holder, s.now().Add(keep))
-		}
+		held = s.hold("search", holder, keep)
 		return nil
 	})
 	return held, err

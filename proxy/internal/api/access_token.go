@@ -11,14 +11,18 @@ import (
 )
 
 type accessTokenBody struct {
-	ID         string     `json:"id"`
-	ConsumerID string     `json:"consumer_id"`
-	ProjectID  string     `json:"project_id"`
-	UserID     string     `json:"authorizing_user_id"`
-	ExpiresAt  *string    `json:"expires_at"`
-	CreatedAt  *string    `json:"created_at"`
-	LastUsedAt *string    `json:"last_used_at"`
-	Links      entryLinks `json:"links"`
+	ID         string      `json:"id"`
+	ConsumerID string      `json:"consumer_id"`
+	ProjectID  string      `json:"project_id"`
+	UserID     string      `json:"authorizing_user_id"`
+	ExpiresAt  *string     `json:"expires_at"`
+	CreatedAt  *string     `json:"created_at"`
+	LastUsedAt *string     `json:"last_used_at"`
+	Label      *string     `json:"label"`
+	Roles      []string    `json:"roles"`
+	State      oauth.State `json:"state"`
+	EndedAt    *string     `json:"ended_at"`
+	Links      entryLinks  `json:"links"`
 }
 
 type roleBody struct {
@@ -33,30 +37,38 @@ func accessTokensOf(userID string) string {
 	return "/users/" + url.PathEscape(userID) + "/OS-OAUTH1/access_tokens"
 }
 
-func (a *API) listAccessTokens(c call, caller oauth.Caller) error {
-	page, err := c.readPage()
-	if err != nil {
-		return err
-	}
-	tokens, err := a.service.AccessTokens(c.r.Context(), caller, c.param("user"), oneMore(page))
-	if err != nil {
-		return err
-	}
-	return a.sendPage(c, "access_tokens", accessTokensOf(c.param("user")), page, c.accessTokenEntries(tokens))
-}
-
 func (a *API) getAccessToken(c call, caller oauth.Caller) error {
 	t, err := a.service.AccessToken(c.r.Context(), caller, c.param("user"), c.param("id"))
 	if err != nil {
 		return err
 	}
+	return c.sendAccessToken(c.showAccessToken(t))
+}
+
+func (a *API) getCloudAccessToken(c call, caller oauth.Caller) error {
+	t, err := a.service.AnyGrant(c.r.Context(), caller, c.param("id"))
+	if err != nil {
+		return err
+	}
+	return c.sendAccessToken(c.showCloudAccessToken(t))
+}
+
+func (c call) sendAccessToken(body accessTokenBody) error {
 	return c.w.JSON(http.StatusOK, struct {
 		AccessToken accessTokenBody `json:"access_token"`
-	}{c.showAccessToken(t)})
+	}{body})
 }
 
 func (a *API) deleteAccessToken(c call, caller oauth.Caller) error {
-	t, err := a.service.Revoke(c.r.Context(), caller, c.param("user"), c.param("id"))
+	return c.sendRevoked(a.service.Revoke(c.r.Context(), caller, c.param("user"), c.param("id")))
+}
+
+func (a *API) deleteCloudAccessToken(c call, caller oauth.Caller) error {
+	return c.sendRevoked(a.service.RevokeAnyGrant(c.r.Context(), caller, c.param("id")))
+}
+
+// sendRevoked takes the outcome of one revocation.
+func (c call) sendRevoked(t oauth.AccessToken, err error) error {
 	if err != nil {
 		return err
 	}
@@ -73,7 +85,8 @@ func (a *API) listRoles(c call, caller oauth.Caller) error {
 	for i, role := range t.Roles {
 		entries[i] = entry{role.ID, encode(c.showRole(role))}
 	}
-	return c.sendList("roles", accessTokensOf(t.UserID)+"/"+t.ID+"/roles", entries, nil)
+	all := func(oauth.Page) ([]entry, string, error) { return entries, "", nil }
+	return c.sendPage(list{key: "roles", path: accessTokensOf(t.UserID) + "/" + t.ID + "/roles", fetch: all}, oauth.Page{})
 }
 
 func (a *API) getRole(c call, caller oauth.Caller) error {
@@ -93,19 +106,23 @@ func (a *API) getRole(c call, caller oauth.Caller) error {
 
 func (c call) showAccessToken(t oauth.AccessToken) accessTokenBody {
 	self := c.r.Link(accessTokensOf(t.UserID) + "/" + t.ID)
-	return accessTokenBody{
+	body := accessTokenBody{
 		ID: t.ID, ConsumerID: t.ConsumerID, ProjectID: t.ProjectID, UserID: t.UserID,
 		ExpiresAt: timeOrNull(t.ExpiresAt), CreatedAt: timeOrNull(t.GrantedAt), LastUsedAt: timeOrNull(t.LastUsedAt),
+		Roles: reply.RoleNames(t.Roles), State: t.State, EndedAt: timeOrNull(t.EndedAt),
 		Links: entryLinks{Self: self, Roles: self + "/roles"},
 	}
+	if t.Label != "" {
+		body.Label = &t.Label
+	}
+	return body
 }
 
-func (c call) accessTokenEntries(tokens []oauth.AccessToken) []entry {
-	entries := make([]entry, len(tokens))
-	for i, t := range tokens {
-		entries[i] = entry{t.ID, encode(c.showAccessToken(t))}
-	}
-	return entries
+// showCloudAccessToken links to the route that a reader may call, and that has ended grants too.
+func (c call) showCloudAccessToken(t oauth.AccessToken) accessTokenBody {
+	body := c.showAccessToken(t)
+	body.Links.Self = c.r.Link(cloudTokensPath + "/" + t.ID)
+	return body
 }
 
 func timeOrNull(t time.Time) *string {

@@ -27,15 +27,18 @@ type Options struct {
 	Service *oauth.Service
 	// NativeFallback hands Keystone what the store does not know.
 	NativeFallback bool
-	Keystone       *upstream.Keystone
-	Observer       Observer
-	Log            zerolog.Logger
+	// NoPages says that nobody can approve in a browser.
+	NoPages  bool
+	Keystone *upstream.Keystone
+	Observer Observer
+	Log      zerolog.Logger
 }
 
 // API answers the OS-OAUTH1 routes.
 type API struct {
 	service        *oauth.Service
 	nativeFallback bool
+	noPages        bool
 	keystone       *upstream.Keystone
 	observer       Observer
 	log            zerolog.Logger
@@ -45,7 +48,7 @@ type API struct {
 // New gives Echo the table of routes.
 func New(opts Options) *API {
 	a := &API{
-		service: opts.Service, nativeFallback: opts.NativeFallback, keystone: opts.Keystone,
+		service: opts.Service, nativeFallback: opts.NativeFallback, noPages: opts.NoPages, keystone: opts.Keystone,
 		observer: opts.Observer, log: opts.Log, echo: echo.New(),
 	}
 	for _, r := range a.routes() {

@@ -41,15 +41,17 @@ func (a *API) listConsumers(c call, caller oauth.Caller) error {
 	if err != nil {
 		return err
 	}
-	consumers, err := a.service.Consumers(c.r.Context(), caller, oneMore(page))
-	if err != nil {
-		return err
+	fetch := func(page oauth.Page) ([]entry, string, error) {
+		// One more shows whether there is a next page.
+		consumers, err := a.service.Consumers(c.r.Context(), caller, oauth.Page{Marker: page.Marker, Limit: page.Limit + 1})
+		entries := make([]entry, len(consumers))
+		for i, consumer := range consumers {
+			entries[i] = entry{consumer.ID, encode(c.showConsumer(consumer))}
+		}
+		entries, next := cutPage(entries, page.Limit, "")
+		return entries, next, err
 	}
-	entries := make([]entry, len(consumers))
-	for i, consumer := range consumers {
-		entries[i] = entry{consumer.ID, encode(c.showConsumer(consumer))}
-	}
-	return a.sendPage(c, "consumers", consumersPath, page, entries)
+	return c.sendPage(a.withNative(c, list{key: "consumers", path: consumersPath, fetch: fetch}), page)
 }
 
 func (a *API) getConsumer(c call, caller oauth.Caller) error {

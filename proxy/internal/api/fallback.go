@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
@@ -115,23 +116,37 @@ func (a *API) recordFallback(c call, answer *upstream.Answer) {
 		Str("keystone_request_id", answer.Header().Get("X-Openstack-Request-Id")).Send()
 }
 
-// mergeNative adds what the built-in lists to this caller, in the order of ids.
-func (a *API) mergeNative(c call, key, path, marker string, entries []entry) ([]entry, error) {
-	body, err := a.listNative(c, path)
-	if err != nil {
-		return nil, err
+// withNative adds to a list what the built-in lists to this caller, if the fallback is on.
+func (a *API) withNative(c call, l list) list {
+	if !a.nativeFallback {
+		return l
 	}
-	own := len(entries)
-	for _, native := range gjson.GetBytes(body, key).Array() {
-		if id := native.Get("id").Str; id > marker {
-			entries = append(entries, entry{id, []byte(native.Raw)})
+	own := l.fetch
+	listed := sync.OnceValues(func() ([]gjson.Result, error) {
+		body, err := a.listNative(c, l.path)
+		native := gjson.GetBytes(body, l.key).Array()
+		if len(native) > 0 {
+			a.observer.Fallback(c.w.Route)
 		}
+		return native, err
+	})
+	l.fetch = func(page oauth.Page) ([]entry, string, error) {
+		// The proxy's own list comes first, since it checks the caller.
+		entries, next, err := own(page)
+		if err != nil {
+			return nil, "", err
+		}
+		native, err := listed()
+		for _, n := range native {
+			if id := n.Get("id").Str; id > page.Marker && (next == "" || id <= next) {
+				entries = append(entries, entry{id, []byte(n.Raw)})
+			}
+		}
+		slices.SortFunc(entries, func(a, b entry) int { return strings.Compare(a.id, b.id) })
+		entries, next = cutPage(entries, page.Limit, next)
+		return entries, next, err
 	}
-	if len(entries) > own {
-		a.observer.Fallback(c.w.Route)
-	}
-	slices.SortFunc(entries, func(a, b entry) int { return strings.Compare(a.id, b.id) })
-	return entries, nil
+	return l
 }
 
 // listNative returns nothing where Keystone's policy shows the caller nothing.

@@ -80,42 +80,11 @@ func (a *API) exchange(c call) error {
 		return a.refuseSigned(c, r, err)
 	}
 	c.w.AuditDelegation("exchanged", t.Delegation).Send()
-	return c.sendCredentials(t.ID, t.Secret, t.ExpiresAt, "")
-}
-
-// Login answers a POST /v3/auth/tokens whose methods include "oauth1". It is not in
-// the table of routes, because only its body tells it from Keystone's own logins.
-func (a *API) Login(w *reply.Writer, r *request.Request, login request.Login, methods []string) error {
-	w.Route = "authenticate"
-	if _, err := r.JSON(); err != nil {
-		return err
+	var credential string
+	if t.CredentialSecret != "" {
+		credential = "&application_credential_id=" + oauth.CredentialIDPrefix + t.ID + "&application_credential_secret=" + t.CredentialSecret.Reveal()
 	}
-	switch identity := login.Identity(); {
-	case len(methods) > 1:
-		return request.BadBody("The method oauth1 cannot be combined with another.")
-	case !request.Member(identity, "methods").IsArray():
-		return request.BadBody(`"methods" must be a list.`)
-	case !request.Member(identity, "oauth1").IsObject():
-		return request.BadBody(`Expecting to find "oauth1": {} in "identity".`)
-	}
-	return a.authenticate(call{w: w, r: r})
-}
-
-// authenticate trades a request that is signed with an access token for a Keystone token.
-func (a *API) authenticate(c call) error {
-	r, err := c.readSigned()
-	if err != nil {
-		return err
-	}
-	r.Appended = "nocatalog" // keystoneauth adds it to the URL after signing
-	catalog := !c.r.Query().Has("nocatalog")
-	t, err := a.service.Authenticate(c.r.Context(), r, catalog)
-	if err != nil {
-		return a.refuseSigned(c, r, err)
-	}
-	a.observer.Token(t.Reused)
-	c.w.AuditDelegation("minted", t.Access.Delegation).Bool("reused", t.Reused).Str("audit_id", reply.AuditID(t.Token)).Send()
-	return c.w.Token(http.StatusCreated, t, catalog)
+	return c.sendCredentials(t.ID, t.Secret, t.ExpiresAt, credential)
 }
 
 // readSigned also notes the consumer that the request claims to be from, for the audit log.

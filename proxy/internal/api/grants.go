@@ -1,29 +1,36 @@
 package api
 
-import "github.com/oauthproxy/oauth-proxy/oauth"
+import (
+	"strconv"
 
-func (a *API) listConsumerAccessTokens(c call, caller oauth.Caller) error {
-	page, err := c.readPage()
-	if err != nil {
-		return err
-	}
-	tokens, err := a.service.ConsumerAccessTokens(c.r.Context(), caller, c.param("id"), oneMore(page))
-	if err != nil {
-		return err
-	}
-	return c.sendOwnPage("access_tokens", consumersPath+"/"+c.param("id")+"/access_tokens", page, c.accessTokenEntries(tokens))
-}
+	"github.com/oauthproxy/oauth-proxy/oauth"
+)
 
 // revokeConsumerGrants is audited after an outage too, if it has ended some by then.
 func (a *API) revokeConsumerGrants(c call, caller oauth.Caller) error {
 	count, err := a.service.RevokeConsumerGrants(c.r.Context(), caller, c.param("id"))
+	return c.sendConsumerCount("consumer_grants_revoked", count, err)
+}
+
+func (a *API) dropRequestTokens(c call, caller oauth.Caller) error {
+	count, err := a.service.DropRequestTokens(c.r.Context(), caller, c.param("id"))
+	return c.sendConsumerCount("request_tokens_dropped", count, err)
+}
+
+func (c call) sendConsumerCount(event string, count int, err error) error {
 	if err == nil || count > 0 {
 		c.w.ConsumerID = c.param("id")
-		c.w.Audit("consumer_grants_revoked").Int("count", count).Send()
+		c.w.Audit(event).Int("count", count).Send()
 	}
+	return c.sendCount(count, err)
+}
+
+// sendCount takes the outcome of ending many things.
+func (c call) sendCount(count int, err error) error {
 	if err != nil {
 		return err
 	}
+	c.w.Header().Set("X-Revoked-Count", strconv.Itoa(count))
 	return c.w.NoContent()
 }
 
@@ -41,10 +48,7 @@ func (a *API) revokeUserGrants(c call, caller oauth.Caller) error {
 	if err == nil || count > 0 {
 		c.w.Audit("user_grants_revoked").Str("user_id", userID[:min(len(userID), maxUserIDLength)]).Int("count", count).Send()
 	}
-	if err != nil {
-		return err
-	}
-	return c.w.NoContent()
+	return c.sendCount(count, err)
 }
 
 // giveUp is DELETE /OS-OAUTH1/access_token: a consumer ends the token that it signs with.
@@ -56,8 +60,6 @@ func (a *API) giveUp(c call) error {
 	t, err := a.service.GiveUp(c.r.Context(), r)
 	if err != nil {
 		a.explainSignature(c, r, err)
-		return err
 	}
-	c.w.AuditDelegation("revoked", t.Delegation).Send()
-	return c.w.NoContent()
+	return c.sendRevoked(t, err)
 }

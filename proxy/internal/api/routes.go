@@ -20,12 +20,13 @@ type route struct {
 const (
 	consumersPath    = "/OS-OAUTH1/consumers"
 	accessTokensPath = "/users/:user/OS-OAUTH1/access_tokens"
+	cloudTokensPath  = "/OS-OAUTH1/access_tokens"
 	// referenceTokensPath is how the API reference spells accessTokensPath.
 	referenceTokensPath = "/OS-OAUTH1/users/:user/access_tokens"
 )
 
 // routes are those of the API reference. With the native fallback, they may go on to the
-// built-in OAuth1. The only other entry to the API is Login.
+// built-in OAuth1. The only other entries to the API are in login.go.
 func (a *API) routes() []route {
 	get, post := []string{http.MethodGet, http.MethodHead}, []string{http.MethodPost}
 	// Some OAuth libraries sign a GET by default. It spends a nonce, which a HEAD must not do.
@@ -62,6 +63,11 @@ func (a *API) controlRoutes() []route {
 		{"revoke_consumer_grants", post, consumersPath + "/:id/revoke", a.asUser(a.revokeConsumerGrants)},
 		{"revoke_user_grants", post, "/users/:user/OS-OAUTH1/revoke", a.asUser(a.revokeUserGrants)},
 		{"give_up_access_token", []string{http.MethodDelete}, "/OS-OAUTH1/access_token", a.giveUp},
+		{"drop_request_tokens", []string{http.MethodDelete}, consumersPath + "/:id/request_tokens", a.asUser(a.dropRequestTokens)},
+		{"get_published", get, "/OS-OAUTH1/login", a.getPublished},
+		{"list_cloud_access_tokens", get, cloudTokensPath, a.asUser(a.listCloudAccessTokens)},
+		{"get_cloud_access_token", get, cloudTokensPath + "/:id", a.asUser(a.getCloudAccessToken)},
+		{"delete_cloud_access_token", []string{http.MethodDelete}, cloudTokensPath + "/:id", a.asUser(a.deleteCloudAccessToken)},
 	}
 }
 

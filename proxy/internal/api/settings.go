@@ -17,6 +17,9 @@ type settingsBody struct {
 	Callbacks      []string `json:"callbacks"`
 	Roles          []string `json:"roles"`
 	AccessTokenTTL *int64   `json:"access_token_ttl"`
+
+	ApplicationCredentials bool `json:"application_credentials"`
+	Published              bool `json:"published"`
 }
 
 type settingsEnvelope struct {
@@ -44,7 +47,8 @@ func (a *API) updateSettings(c call, caller oauth.Caller) error {
 	// A callback's query may hold a secret, so the log has only their number.
 	c.w.ConsumerID = consumer.ID
 	c.w.Audit("consumer_settings_changed").Strs("changed", names).Bool("enabled", body.Enabled).Int("callbacks", len(body.Callbacks)).
-		Strs("roles", body.Roles).RawJSON("access_token_ttl", encode(body.AccessTokenTTL)).Send()
+		Strs("roles", body.Roles).RawJSON("access_token_ttl", encode(body.AccessTokenTTL)).
+		Bool("application_credentials", body.ApplicationCredentials).Bool("published", body.Published).Send()
 	return c.w.JSON(http.StatusOK, settingsEnvelope{body})
 }
 
@@ -105,6 +109,10 @@ func (c call) readSettings() (change oauth.SettingsChange, names []string, _ err
 		switch raw := given[name]; name {
 		case "enabled":
 			wanted, ok = "true or false", readValue(raw, &change.Enabled)
+		case "application_credentials":
+			wanted, ok = "true or false", readValue(raw, &change.ApplicationCredentials)
+		case "published":
+			wanted, ok = "true or false", readValue(raw, &change.Published)
 		case "callbacks":
 			wanted, ok = "a list of strings", readValue(raw, &change.Callbacks)
 		case "roles":
@@ -113,7 +121,7 @@ func (c call) readSettings() (change oauth.SettingsChange, names []string, _ err
 			wanted, change.SetAccessTokenTTL = "a whole number of seconds, or null", true
 			change.AccessTokenTTL, ok = readSeconds(raw)
 		default:
-			return change, nil, request.BadBody("There is no setting %.64q. The settings are enabled, callbacks, roles and access_token_ttl.", name)
+			return change, nil, request.BadBody("There is no setting %.64q. The settings are enabled, callbacks, roles, access_token_ttl, application_credentials and published.", name)
 		}
 		if !ok {
 			return change, nil, request.BadBody("%q must be %s.", name, wanted)
@@ -138,7 +146,10 @@ func readSeconds(raw json.RawMessage) (_ *time.Duration, ok bool) {
 }
 
 func showSettings(s oauth.ConsumerSettings) settingsBody {
-	body := settingsBody{Enabled: !s.Disabled, Callbacks: append([]string{}, s.Callbacks...), Roles: append([]string{}, s.Roles...)}
+	body := settingsBody{
+		Enabled: !s.Disabled, Callbacks: append([]string{}, s.Callbacks...), Roles: append([]string{}, s.Roles...),
+		ApplicationCredentials: s.ApplicationCredentials, Published: s.Published,
+	}
 	if s.AccessTokenTTL != nil {
 		body.AccessTokenTTL = new(int64(*s.AccessTokenTTL / time.Second))
 	}

@@ -30,7 +30,7 @@ func (g *Guard) Ordinary(w *reply.Writer, r *request.Request) error {
 	if err != nil {
 		return err
 	}
-	return g.keystone.Forward(w, r, upstream.Changes{Caller: replacement})
+	return g.keystone.Forward(w, r, upstream.Changes{Caller: replacement, Review: g.refuseSuspendedCaller(r)})
 }
 
 // replaceEndedCaller returns deadToken if the caller's delegation has ended, and

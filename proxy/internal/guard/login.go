@@ -12,8 +12,30 @@ import (
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/upstream"
 )
 
-// Login forwards a login, unless one of its methods starts from a delegated token.
+var errGrantSecret = request.BadBody(`The body holds a grant's application credential, but is no login with it. Nothing was sent to Keystone. ` +
+	`Use "application_credential" as the only method, with the credential's "id" and "secret".`)
+
+// Login forwards a login, unless one of its methods starts from a delegated token. Such a
+// token may only ask for itself.
 func (g *Guard) Login(w *reply.Writer, r *request.Request, login request.Login, methods []string) error {
+	return g.forwardLogin(w, r, login, methods, func(token oauth.Secret, refusal error) error {
+		if len(methods) > 1 || methods[0] != "token" {
+			return refusal
+		}
+		catalog := !r.Query().Has("nocatalog")
+		own, err := g.service.LogInAgain(r.Context(), token, login.Scope(), catalog, refusal)
+		if err != nil {
+			return err
+		}
+		return w.Token(http.StatusCreated, own, catalog)
+	})
+}
+
+// forwardLogin leaves the answer to refused if Screen does not let one of the login's tokens pass.
+func (g *Guard) forwardLogin(w *reply.Writer, r *request.Request, login request.Login, methods []string, refused func(oauth.Secret, error) error) error {
+	if login.HoldsGrantSecret() {
+		return errGrantSecret
+	}
 	changes := upstream.Changes{Review: g.learnIssued(r.Context())}
 	if login.AsksForTrust() {
 		changes.PlainAnswer, changes.Review = true, g.screenIssued(r.Context())
@@ -25,7 +47,7 @@ func (g *Guard) Login(w *reply.Writer, r *request.Request, login request.Login, 
 			changes.Review = withholdSuccess
 			return g.keystone.Forward(w, r, changes)
 		case err != nil:
-			return err
+			return refused(token, err)
 		}
 	}
 	return g.keystone.Forward(w, r, changes)
@@ -39,7 +61,7 @@ func (g *Guard) Assertion(w *reply.Writer, r *request.Request) error {
 	if err != nil {
 		return err
 	}
-	return g.Login(w, r, login, []string{"token"})
+	return g.forwardLogin(w, r, login, []string{"token"}, func(_ oauth.Secret, refusal error) error { return refusal })
 }
 
 // EC2 keeps a trust's id from serving as a credential. Keystone lets any user write

@@ -1,6 +1,7 @@
 package reply
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/rs/zerolog"
@@ -8,8 +9,8 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 )
 
-// Audit starts an event that is written at every log level. Its fields are ids
-// and fixed words, never a path, a query or a message that quotes the request.
+// Audit starts an event that is written at every log level. Its fields are ids, fixed
+// words and a grant's label, never a path, a query or a message that quotes the request.
 func (w *Writer) Audit(event string) *zerolog.Event {
 	//nolint:zerologlint // the caller sends it
 	e := w.opts.Log.Log().Str(zerolog.LevelFieldName, zerolog.LevelInfoValue).
@@ -37,11 +38,16 @@ func (w *Writer) AuditDelegation(event string, d oauth.Delegation) *zerolog.Even
 
 // AuditApproval writes the event of a user's approval, with the roles granted.
 func (w *Writer) AuditApproval(a oauth.Approval) {
-	roles := make([]string, len(a.Roles))
-	for i, role := range a.Roles {
-		roles[i] = role.Name
+	w.AuditDelegation("authorized", a.Delegation).Strs("roles", RoleNames(a.Roles)).Str("label", a.Label).Send()
+}
+
+// RoleNames is never nil.
+func RoleNames(roles []oauth.Role) []string {
+	names := make([]string, len(roles))
+	for i, role := range roles {
+		names[i] = role.Name
 	}
-	w.AuditDelegation("authorized", a.Delegation).Strs("roles", roles).Send()
+	return names
 }
 
 // knownConsumerReasons are the refusals that come after the store has found the consumer.
@@ -60,10 +66,20 @@ func (w *Writer) DoubtConsumer() {
 	}
 }
 
-func (w *Writer) auditRefusal(refusal *oauth.Error, status int) {
-	if !slices.Contains(knownConsumerReasons, refusal.Reason) {
+func (w *Writer) auditRefusal(err error, status int) {
+	refusal := RefusalOf(err)
+	grant, aboutGrant := errors.AsType[*oauth.GrantError](err)
+	switch {
+	case aboutGrant && w.ConsumerID == "":
+		w.ConsumerID = grant.ConsumerID
+	case aboutGrant && w.ConsumerID == grant.ConsumerID:
+	case !slices.Contains(knownConsumerReasons, refusal.Reason):
 		w.DoubtConsumer()
 	}
 	w.opts.Observer.Refusal(refusal.Reason)
-	w.Audit("refused").Int("status", status).Str("reason", refusal.Reason).Err(refusal.Cause).Send()
+	e := w.Audit("refused").Int("status", status).Str("reason", refusal.Reason).Err(refusal.Cause)
+	if aboutGrant {
+		e = e.Str("access_token_id", grant.GrantID).Str("user_id", grant.UserID).Bool("proven", !grant.Unproven)
+	}
+	e.Send()
 }

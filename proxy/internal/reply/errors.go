@@ -69,14 +69,32 @@ func (w *Writer) Refuse(err error) (status int) {
 		w.Header().Set("WWW-Authenticate", `Keystone uri="`+w.request.Link("")+`"`)
 	default:
 	}
+	if reason := publicReason(err); reason != "" {
+		w.Header()["X-OAuth1-Reason"] = []string{reason}
+	}
 	if errors.Is(err, request.ErrBodyTooLarge) {
 		// To keep the connection, net/http would wait for up to 256 KiB more of the body before it answers.
 		w.Header().Set("Connection", "close")
 	}
 	if !w.clientGone(refusal) {
-		w.auditRefusal(refusal, status)
+		w.auditRefusal(err, status)
 	}
 	return status
+}
+
+// publicReason is a word by which a program can tell what is wrong with its grant. It is
+// empty for all other refusals, since some of those must look alike.
+func publicReason(err error) string {
+	_, aboutGrant := errors.AsType[*oauth.GrantError](err)
+	switch reason := RefusalOf(err).Reason; reason {
+	case "expired", "revoked":
+		if aboutGrant {
+			return "grant_" + reason
+		}
+	case "trust_gone", "trust_suspended", "consumer_disabled", "application_credentials_off", "wrong_scope", "role_not_allowed":
+		return reason
+	}
+	return ""
 }
 
 // clientGone reports whether an outage is only the effect of the client's hanging up.

@@ -17,7 +17,7 @@ const ShortestToken = 128
 const maxLoginMethods = 16
 
 // Login is the body of a login, or of a request for a SAML assertion, as Keystone will read it.
-type Login struct{ auth gjson.Result }
+type Login struct{ document, auth gjson.Result }
 
 // WithLogin is WithBody for a body that is a login.
 func (r *Request) WithLogin() (*Request, Login, error) {
@@ -38,10 +38,10 @@ func (r *Request) WithLogin() (*Request, Login, error) {
 func parseLogin(body []byte) (Login, error) {
 	document, err := parseJSON(body)
 	if err == nil {
-		return Login{Member(document, "auth")}, nil
+		return Login{document, Member(document, "auth")}, nil
 	}
 	plain := !bytes.ContainsFunc(body, func(r rune) bool { return r == 0 || r == '\\' || r > unicode.MaxASCII })
-	if plain && len(body) < ShortestToken && !bytes.Contains(body, []byte("oauth1")) {
+	if plain && len(body) < ShortestToken && !bytes.Contains(body, []byte("oauth1")) && !credentialSecret.Match(body) {
 		return Login{}, nil
 	}
 	return Login{}, err

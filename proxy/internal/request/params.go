@@ -21,7 +21,7 @@ func (r *Request) Signed() (oauth.SignedRequest, error) {
 	if err != nil {
 		return oauth.SignedRequest{}, err
 	}
-	signed := oauth.SignedRequest{Method: r.Method(), Params: params, Body: r.body}
+	signed := oauth.SignedRequest{Method: r.Method(), Params: params, Body: r.body, From: r.origin.Client}
 	endpoints := r.endpoints()
 	if len(endpoints) == 0 {
 		return signed, oauth.Refusal(oauth.Unauthenticated, "unknown_host",
