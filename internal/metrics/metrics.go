@@ -30,7 +30,7 @@ type Metrics struct {
 // New registers all metrics, including those read from the store and the client at a scrape.
 func New(version string, store *cache.Store, client *keystone.Client, log *logqueue.Queue) *Metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), owed{store}, logHealth{log})
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), storeCounts{store}, logHealth{log})
 	with := promauto.With(registry)
 	counter := func(name, help string) prometheus.CounterOpts {
 		return prometheus.CounterOpts{Name: prefix + name, Help: help}

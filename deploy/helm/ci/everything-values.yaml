@@ -7,6 +7,7 @@ config:
   http: {shutdown_delay: 10s, shutdown_timeout: 1m30s}
   keystone:
     url: https://keystone.identity.svc:5000
+    max_concurrent_mints: 8
     tls: {ca_file: /etc/authority/ca.crt}
   redis:
     url: rediss://sentinel-0.redis:26379/0
@@ -16,12 +17,13 @@ config:
     wait_replicas: 1
   forwarded_header: forwarded
   cors: {allowed_origins: ["https://app.example"]}
-  oauth: {access_token_ttl: 0, max_pending_request_tokens: 2000000, expiry_sweep: 10m, consent_page: true}
+  oauth: {access_token_ttl: 0, max_pending_request_tokens: 2000000, expiry_sweep: 10m, deletions_per_hour: 80, consent_page: true}
   policy: {undelegable_roles: [admin]}
   consent:
     title: "Example Cloud: identity"
+    help_url: mailto:help@cloud.example
     password_sign_in: false
-    sso: [{name: Example University, identity_provider: uni, protocol: openid}]
+    sso: [{name: Example University, identity_provider: uni, protocol: openid, logout_url: "/redirect_uri?logout=get"}]
 existingSecret: oauth-proxy
 image:
   repository: registry.example/oauth-proxy
