@@ -129,7 +129,7 @@ func outage(err error) error {
 	if r := answerOf(err); r.status != 0 {
 		err = r
 	}
-	return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone cannot be reached.", Cause: err}
+	return oauth.KeystoneOutage(err)
 }
 
 // unsupported is embedded under this name so that it is no exported field.

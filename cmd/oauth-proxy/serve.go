@@ -75,7 +75,11 @@ func runProxy(ctx context.Context, cfg config.Config, log zerolog.Logger, queue 
 
 	options := serviceOptions(cfg, log)
 	options.Admit = admitGrants(queue)
-	service := oauth.New(store, client, options)
+	var forService oauth.CompleteStore = store
+	if cfg.OAuth.TokenReuse > 0 {
+		forService = &budgetedStore{Store: store}
+	}
+	service := oauth.New(forService, client, options)
 	var consent *oauth.Consent
 	if cfg.OAuth.ConsentPage {
 		consent = oauth.NewConsent(service, store, client)

@@ -17,6 +17,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
 	"github.com/oauthproxy/oauth-proxy/internal/config"
@@ -138,7 +139,10 @@ func TestTokensWithALargeCatalogWaitForMemoryAndNoneIsCutOff(t *testing.T) {
 	}
 	sendAtOnce(e, load()/2, d.Mint, http.StatusCreated)()
 	t.Logf("after the mints: at most %d MB", peakMemory(e)/1e6)
-	if *fullLoad && peakMemory(e) > 256e6 {
+	reusing := startWith(e, func(c *config.Config) { c.OAuth.TokenReuse = time.Minute })
+	sendAtOnce(reusing, load()/2, d.Mint, http.StatusCreated)()
+	t.Logf("with token_reuse: at most %d MB", peakMemory(reusing)/1e6)
+	if *fullLoad && max(peakMemory(e), peakMemory(reusing)) > 256e6 {
 		t.Error("that is over 256 MB")
 	}
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -63,6 +64,22 @@ func ReadAnswer(resp *http.Response, limit int64) ([]byte, error) {
 	return whole, err
 }
 
+// ExpectAnswer waits until the memory budget has room for an answer that does not come from
+// Keystone. A size of 0 means that it is unknown. Call keep with the answer's real size.
+func ExpectAnswer(ctx context.Context, size int64) (keep func(size int64), _ error) {
+	c, _ := ctx.Value(connKey{}).(*conn)
+	if size = cmp.Or(size, assumedAnswer); c == nil || size <= smallAnswer {
+		return func(int64) {}, nil
+	}
+	taken, err := c.awaitTurn(ctx, size)
+	return func(actual int64) {
+		if actual < taken {
+			c.giveBack(taken - actual)
+			taken = actual
+		}
+	}, err
+}
+
 func (c *conn) readUnknownLength(ctx context.Context, body io.Reader) ([]byte, error) {
 	start, err := io.ReadAll(io.LimitReader(body, smallAnswer+1))
 	if err != nil || len(start) <= smallAnswer {
@@ -111,6 +128,12 @@ func (c *conn) hasTurn() bool {
 	c.turn.mu.Lock()
 	defer c.turn.mu.Unlock()
 	return c.turn.held > 0
+}
+
+// endRequest gives the memory back only once no more can be taken.
+func (c *conn) endRequest() {
+	c.setHandling(false)
+	c.giveBack(answerBudget)
 }
 
 // giveBack returns up to size bytes.

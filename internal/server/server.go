@@ -116,8 +116,7 @@ func (s *Server) watch(handler http.Handler) http.HandlerFunc {
 		c := r.Context().Value(connKey{}).(*conn)
 		c.begun.Store(true) // A pipelined request was read with the one before it.
 		c.setHandling(true)
-		defer c.giveBack(answerBudget) // This runs second, when no more can be taken.
-		defer c.setHandling(false)
+		defer c.endRequest()
 		if s.draining.Load() || c.gate.crowded.Load() {
 			// Clients leave between two requests, and so meet no closing connection.
 			w.Header().Set("Connection", "close")

@@ -25,6 +25,7 @@ const patience = time.Minute
 // running is a Server whose handler answers with the length of the body. On
 // /hold it first waits for release, on /endless its answer never ends, and on
 // /refuse it reads nothing. /list streams a large answer, and /buffered writes it at once.
+// /whole first reads it as one of Keystone's.
 type running struct {
 	t             *testing.T
 	Listen        string `json:"listen"`
@@ -55,6 +56,10 @@ func (r *running) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		if _, err := w.Write(make([]byte, listSize)); err != nil {
 			r.held <- struct{}{}
 		}
+		return
+	case "/whole":
+		body, _ := readWhole(req.Context(), listSize, true) // The client sees a short one.
+		_, _ = w.Write(body)
 		return
 	case "/endless":
 		for chunk := make([]byte, 64<<10); ; {

@@ -70,7 +70,9 @@ func (k *Keystone) readJSON(resp *http.Response) ([]byte, error) {
 
 // Unexpected is the outage for an answer of Keystone that the proxy cannot use.
 func Unexpected(cause error) error {
-	return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone gave an answer that the proxy cannot use.", Cause: cause}
+	err := oauth.KeystoneOutage(cause)
+	err.Message = "Keystone gave an answer that the proxy cannot use."
+	return err
 }
 
 // outage blames Keystone for an error, unless that is an *oauth.Error already.
@@ -78,5 +80,5 @@ func outage(err error) error {
 	if _, ok := errors.AsType[*oauth.Error](err); ok {
 		return err
 	}
-	return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone cannot be reached.", Cause: err}
+	return oauth.KeystoneOutage(err)
 }

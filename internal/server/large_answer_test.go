@@ -1,0 +1,132 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/rs/zerolog"
+
+	"github.com/oauthproxy/oauth-proxy/internal/config"
+)
+
+func answerOf(ctx context.Context, size int, withLength bool) *http.Response {
+	resp := &http.Response{Request: new(http.Request).WithContext(ctx), ContentLength: -1, Body: io.NopCloser(strings.NewReader(strings.Repeat("a", size)))}
+	if withLength {
+		resp.ContentLength = int64(size)
+	}
+	return resp
+}
+
+// readWhole reports an answer that came short as an error.
+func readWhole(ctx context.Context, size int, withLength bool) ([]byte, error) {
+	resp := answerOf(ctx, size, withLength)
+	defer resp.Body.Close()
+	body, err := ReadAnswer(resp, 4*answerBudget)
+	if err == nil && len(body) != size {
+		err = io.ErrUnexpectedEOF
+	}
+	return body, err
+}
+
+// request is one that a gate is handling.
+type request struct {
+	*conn
+	ctx    context.Context
+	hangUp context.CancelFunc
+	done   chan error
+}
+
+func (g *gate) begin(t *testing.T) request {
+	r := request{conn: &conn{gate: g}, done: make(chan error, 2)}
+	r.setHandling(true)
+	r.ctx, r.hangUp = context.WithCancel(context.WithValue(t.Context(), connKey{}, r.conn))
+	return r
+}
+
+// read returns once the answer has been read, or waits for memory.
+func (r request) read(size int, withLength bool) request {
+	go func() {
+		_, err := readWhole(r.ctx, size, withLength)
+		r.done <- err
+	}()
+	synctest.Wait()
+	return r
+}
+
+func (r request) expect(t *testing.T, what string, waits bool) request {
+	t.Helper()
+	if synctest.Wait(); waits != (len(r.done) == 0) {
+		t.Fatalf("%s: want waiting to be %t", what, waits)
+	}
+	if !waits {
+		if err := <-r.done; err != nil {
+			t.Fatalf("%s: %v", what, err)
+		}
+	}
+	return r
+}
+
+func TestLargeAnswersWaitTheirTurnAndSmallOnesDoNot(t *testing.T) {
+	for _, withLength := range []bool{true, false} {
+		synctest.Test(t, func(t *testing.T) {
+			g := newGate(nil, 1, patience, zerolog.Nop())
+			huge := g.begin(t).read(answerBudget, withLength).expect(t, "an answer of the whole budget", false)
+			first := g.begin(t).read(answerBudget/2, withLength).expect(t, "a large one beside it", true)
+			gone := g.begin(t).read(answerBudget, withLength).expect(t, "another", true)
+			g.begin(t).read(smallAnswer, withLength).expect(t, "a small one", false)
+			huge.read(2*smallAnswer, withLength).expect(t, "a second answer of one request", false)
+
+			gone.hangUp()
+			if err := <-gone.done; !errors.Is(err, context.Canceled) {
+				t.Errorf("after its client has gone: %v", err)
+			}
+			huge.endRequest()
+			first.expect(t, "once there is room", false).endRequest()
+			g.begin(t).read(2*answerBudget, true).expect(t, "an answer over the budget, alone", false)
+		})
+	}
+}
+
+func TestAnAnswerOfUnknownSizeKeepsOnlyWhatItTook(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := newGate(nil, 1, patience, zerolog.Nop())
+		for range 20 {
+			g.begin(t).read(2*smallAnswer, false).expect(t, "a modest answer", false)
+			keep, err := ExpectAnswer(g.begin(t).ctx, 0)
+			if err != nil {
+				t.Fatal(err)
+			}
+			keep(2 * smallAnswer)
+		}
+	})
+}
+
+func TestAnAnswerThatOutlastsItsRequestTakesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := newGate(nil, 1, patience, zerolog.Nop())
+		late := g.begin(t)
+		late.endRequest()
+		if err := <-late.read(answerBudget, true).done; !errors.Is(err, errRequestEnded) {
+			t.Error(err)
+		}
+		g.begin(t).read(answerBudget, true).expect(t, "the next", false)
+	})
+}
+
+func TestAClientThatDoesNotReadItsLargeAnswerMakesWayForOneThatDoes(t *testing.T) {
+	r := start(t, func(*config.HTTP) {})
+	idle := r.dial(r.Listen, get("/whole"))
+	if _, err := idle.reader.Peek(1); err != nil {
+		t.Fatal(err)
+	}
+	for range 2 {
+		if status, body := r.dial(r.Listen, get("/whole")).answer(); status != http.StatusOK || len(body) != listSize {
+			t.Fatalf("%d with %d bytes", status, len(body))
+		}
+	}
+}
