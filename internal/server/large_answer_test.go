@@ -125,8 +125,13 @@ func TestAClientThatDoesNotReadItsLargeAnswerMakesWayForOneThatDoes(t *testing.T
 		t.Fatal(err)
 	}
 	for range 2 {
-		if status, body := r.dial(r.Listen, get("/whole")).answer(); status != http.StatusOK || len(body) != listSize {
-			t.Fatalf("%d with %d bytes", status, len(body))
+		resp, err := http.ReadResponse(r.dial(r.Listen, get("/whole")).reader, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		n, err := io.Copy(io.Discard, resp.Body)
+		if _ = resp.Body.Close(); err != nil || n != listSize {
+			t.Fatalf("got %d bytes, %v", n, err)
 		}
 	}
 }
