@@ -28,12 +28,14 @@ var (
 
 // mintQueue lets a few mints be at Keystone at a time, so that other people's requests
 // do not stand behind hundreds of them. The rest wait in one line for each trust, and
-// the lines take turns. So a grant's mint waits for at most one of each other grant.
+// the lines take turns. A grant that has no mint at Keystone goes before those that have.
 type mintQueue struct {
 	limit, capacity int
 
-	mu               sync.Mutex
-	running, waiting int
+	mu sync.Mutex
+	// running has the trust of each mint that has its turn.
+	running []string
+	waiting int
 	// lines are in the order of their turns, and none is empty.
 	lines []*line
 }
@@ -51,8 +53,8 @@ func (q *mintQueue) join(trustID string) ticket {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	t := make(ticket, 1)
-	if q.running < q.limit {
-		q.running++
+	if len(q.running) < q.limit {
+		q.running = append(q.running, trustID)
 		t <- nil
 		return t
 	}
@@ -89,17 +91,19 @@ func (q *mintQueue) remove(lineIndex, place int) ticket {
 	return t
 }
 
-// done passes a mint's turn on to the first line, which then goes to the back.
-func (q *mintQueue) done() {
+// done passes a mint's turn on to the first line that has no mint running, or else
+// to the very first. That line then goes to the back.
+func (q *mintQueue) done(trustID string) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if len(q.lines) == 0 {
-		q.running--
-		return
+	finished := slices.Index(q.running, trustID)
+	if len(q.lines) > 0 {
+		i := max(slices.IndexFunc(q.lines, func(l *line) bool { return !slices.Contains(q.running, l.trustID) }), 0)
+		next := q.lines[i]
+		q.lines, q.running = append(slices.Delete(q.lines, i, i+1), next), append(q.running, next.trustID)
+		q.remove(len(q.lines)-1, 0) <- nil
 	}
-	first := q.lines[0]
-	q.lines = append(slices.Delete(q.lines, 0, 1), first)
-	q.remove(len(q.lines)-1, 0) <- nil
+	q.running = slices.Delete(q.running, finished, finished+1)
 }
 
 // leave gives up a ticket whose value has not been received.
@@ -112,7 +116,7 @@ func (q *mintQueue) leave(trustID string, t ticket) {
 	}
 	q.mu.Unlock()
 	if <-t == nil {
-		q.done()
+		q.done(trustID)
 	}
 }
 
@@ -162,7 +166,7 @@ func (c *Client) mintInTurn(ctx context.Context, trustID string, catalog bool) (
 	)
 	go func() {
 		defer close(answered)
-		defer c.mints.done()
+		defer c.mints.done(trustID)
 		token, err = c.mint(context.WithoutCancel(ctx), trustID, catalog)
 	}()
 	select {

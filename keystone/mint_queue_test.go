@@ -45,11 +45,11 @@ func TestGrantsTakeTurnsAndAFullQueueRefusesTheLoudest(t *testing.T) {
 	q := &mintQueue{limit: 2, capacity: 5}
 	news := joinAll(q, "a1", "a2", "a3", "a4", "a5", "a6", "a7", "a8", "b1", "c1")
 	got := news()
-	for range 5 {
-		q.done()
+	for _, trustID := range []string{"a", "b", "a", "c", "a"} {
+		q.done(trustID)
 		got = append(got, news()...)
 	}
-	if want := []string{"a1", "a2", "a6 refused", "a7 refused", "a8 refused", "a3", "b1", "c1", "a4", "a5"}; !slices.Equal(got, want) {
+	if want := []string{"a1", "a2", "a6 refused", "a7 refused", "a8 refused", "b1", "c1", "a3", "a4", "a5"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
@@ -68,32 +68,32 @@ func TestTheMintQueueNeitherLosesNorInventsATurn(t *testing.T) {
 			ticket
 		}
 		var joined []mint
-		running := 0
+		var running []string
 		for _, step := range rapid.SliceOf(rapid.IntRange(0, 19)).Draw(t, "steps") {
 			switch i := step % max(len(joined), 1); {
 			case step < 9:
 				trustID := fmt.Sprint(step % 3)
 				joined = append(joined, mint{trustID, q.join(trustID)})
-			case step < 12 && running > 0:
-				running--
-				q.done()
+			case step < 12 && len(running) > 0:
+				q.done(running[0])
+				running = running[1:]
 			case len(joined) > 0:
 				if m := joined[i]; step < 16 || len(m.ticket) == 0 {
 					q.leave(m.trustID, m.ticket)
 				} else if <-m.ticket == nil {
-					running++
+					running = append(running, m.trustID)
 				}
 				joined = slices.Delete(joined, i, i+1)
 			}
-			if running > q.limit || q.waiting > q.capacity || q.waiting > 0 && q.running < q.limit {
-				t.Fatalf("%d run, and the queue counts %d running and %d waiting", running, q.running, q.waiting)
+			if len(running) > q.limit || q.waiting > q.capacity || q.waiting > 0 && len(q.running) < q.limit {
+				t.Fatalf("%q run, and the queue has %q running and %d waiting", running, q.running, q.waiting)
 			}
 		}
 		for _, m := range joined {
 			q.leave(m.trustID, m.ticket)
 		}
-		if q.running != running || q.waiting != 0 || len(q.lines) != 0 {
-			t.Fatalf("%d run, and the queue counts %d running, %d waiting and %d lines", running, q.running, q.waiting, len(q.lines))
+		if len(q.running) != len(running) || q.waiting != 0 || len(q.lines) != 0 {
+			t.Fatalf("%q run, and the queue has %q running, %d waiting and %d lines", running, q.running, q.waiting, len(q.lines))
 		}
 	})
 }
@@ -177,7 +177,7 @@ func TestAQueuedMintOutlastsTheTimeoutOnlyWhileKeystoneAnswers(t *testing.T) {
 	turn := make(chan error, 1)
 	go func() { turn <- s.awaitMintTurn(t.Context(), "other") }()
 	time.Sleep(20 * s.opts.Timeout)
-	s.mints.done()
+	s.mints.done("a login")
 	if err := <-turn; err != nil {
 		t.Errorf("with a busy Keystone: %v", err)
 	}

@@ -80,7 +80,6 @@ func TestOneGrantsMintsWaitTheirTurnAndKeepNobodyElseWaiting(t *testing.T) {
 	quietDone := sendAtOnce(e, 1, quiet.Mint, http.StatusCreated)
 	awaitSeries(e, series{"queued_mints": float64(load() - limit + 1)})
 	release <- struct{}{}
-	release <- struct{}{}
 	quietDone()
 	close(release)
 	loudDone()
