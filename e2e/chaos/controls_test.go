@@ -44,6 +44,9 @@ func (u *user) disableForAWhile() {
 	c := t.delegation.consumer
 	u.insist("disable a consumer", sandbox.ChangeSettings(u.Admin.Token, c.Key, `"enabled":false`), 200)
 	u.refused("mint while disabled", t.delegation.mint(), 401)
+	if c.givesCredentials {
+		u.refused("log in with an application credential while disabled", t.delegation.credentialLogin(), 401)
+	}
 	u.refused("validate while disabled", sandbox.Validate(u.Admin.Token, t.id), 404)
 	u.refused("get a request token while disabled", sandbox.RequestToken(c.Credentials, u.ProjectID), 401)
 	u.insist("enable a consumer", sandbox.ChangeSettings(u.Admin.Token, c.Key, `"enabled":true`), 200)

@@ -28,8 +28,9 @@ func (l *life) doubt() { *l = max(*l, doubtful) }
 type (
 	consumer struct {
 		sandbox.Credentials
-		shortLived bool
-		life       life
+		shortLived       bool
+		givesCredentials bool
+		life             life
 	}
 	requestToken struct {
 		sandbox.Credentials
@@ -44,6 +45,8 @@ type (
 	delegation struct {
 		sandbox.Credentials
 		consumer *consumer
+		// asCredential is the grant as an application credential. Only some consumers' grants have one.
+		asCredential sandbox.Credentials
 		// exchanged is not earlier than the start of its lifetime.
 		exchanged time.Time
 		life      life

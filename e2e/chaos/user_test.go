@@ -39,7 +39,7 @@ func (u *user) step() {
 		weight int
 		take   func()
 	}{
-		{24, u.advance}, {16, u.mintSome}, {16, u.validateSome}, {8, u.replay}, {4, u.mintAtBothReplicas},
+		{24, u.advance}, {16, u.mintSome}, {8, u.logInWithCredential}, {16, u.validateSome}, {8, u.replay}, {4, u.mintAtBothReplicas},
 		{4, u.revoke}, {2, u.revokeDuringMint}, {2, u.revokeToken}, {1, u.deleteConsumer},
 		{2, u.resendMint}, {2, u.exchangeAgain}, {3, func() { u.list() }}, {3, u.logIn},
 		{2, u.disableForAWhile}, {2, u.rotateSecret}, {1, u.endConsumerGrants}, {1, u.endOwnGrants}, {1, u.giveUp},
@@ -128,6 +128,9 @@ func (u *user) createConsumer() {
 		if len(u.consumers)%4 == 2 {
 			u.shortenLife(c)
 		}
+		if len(u.consumers)%4 != 3 {
+			u.allowCredentials(c)
+		}
 		u.consumers = append(u.consumers, c)
 	}
 }
@@ -178,6 +181,7 @@ func (u *user) exchange(t *requestToken) {
 		credentials, err := resp.OAuthToken()
 		u.check(err)
 		d := &delegation{Credentials: credentials, consumer: t.consumer, exchanged: time.Now()}
+		u.readCredential(d, resp)
 		if d.consumer.shortLived {
 			d.life.doubt()
 		}
@@ -205,11 +209,13 @@ func (u *user) mintSome() {
 }
 
 // minted takes the answer to a mint, and reports whether there was one.
-func (u *user) minted(d *delegation, resp *sandbox.Response) bool {
+func (u *user) minted(d *delegation, resp *sandbox.Response) bool { return u.loggedIn("mint", d, resp) }
+
+func (u *user) loggedIn(what string, d *delegation, resp *sandbox.Response) bool {
 	switch {
 	case resp == nil:
 		return false
-	case u.judge("mint", resp, d.state(), 201, 401):
+	case u.judge(what, resp, d.state(), 201, 401):
 		u.tokensMinted.Add(1)
 		u.tokens = append(u.tokens, &token{id: u.readToken(d, resp).ID, delegation: d})
 	default:
