@@ -113,7 +113,8 @@ func New(opts Options) (*Proxy, error) {
 		replies: reply.Options{Log: opts.Log, Observer: opts.Observer},
 		guard:   guard.New(opts.Service, keystone),
 		api: api.New(api.Options{
-			Service: opts.Service, NativeFallback: opts.NativeFallback, Keystone: keystone, Observer: opts.Observer, Log: opts.Log,
+			Service: opts.Service, NativeFallback: opts.NativeFallback, NoPages: opts.Consent == nil,
+			Keystone: keystone, Observer: opts.Observer, Log: opts.Log,
 		}),
 	}
 	if opts.Consent != nil {

@@ -82,7 +82,7 @@ func runProxy(ctx context.Context, cfg config.Config, log zerolog.Logger, queue 
 	service := oauth.New(forService, client, options)
 	var consent *oauth.Consent
 	if cfg.OAuth.ConsentPage {
-		consent = oauth.NewConsent(service, store, client)
+		consent = service.Consent()
 	}
 	observer := metrics.New(currentVersion(), store, client, queue)
 	handler, err := proxy.New(proxy.Options{

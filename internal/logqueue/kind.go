@@ -8,7 +8,7 @@ type kind int
 const (
 	// diagnostic lines wait for nothing, so they may be logged under a lock.
 	diagnostic kind = iota
-	// routine audit events record a request that changed nothing.
+	// routine audit events record a request that changed no grant and no consumer.
 	routine
 	// change events record a change of state, and have room of their own.
 	change
@@ -21,7 +21,7 @@ func kindOf(line []byte) kind {
 	switch gjson.GetBytes(line, "audit").Str {
 	case "":
 		return diagnostic
-	case "refused", "minted", "native_fallback", "signed_in":
+	case "refused", "minted", "native_fallback", "signed_in", "signed_out", "denied":
 		return routine
 	default:
 		return change

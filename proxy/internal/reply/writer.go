@@ -92,18 +92,12 @@ func (w *Writer) RequestID() string {
 // Send writes an answer of the proxy's own. Its error is always nil: a client
 // that has gone cannot be told.
 func (w *Writer) Send(status int, contentType string, body []byte) error {
-	h := w.Header()
-	h["X-Openstack-Request-Id"] = []string{w.RequestID()}
-	h["Vary"] = []string{"X-Auth-Token"}
-	h["Cache-Control"] = []string{"no-store"}
-	if status != http.StatusNoContent {
-		h["Content-Type"] = []string{contentType}
-		h["Content-Length"] = []string{strconv.Itoa(len(body))}
+	if status == http.StatusNoContent {
+		contentType = ""
+	} else {
+		w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
 	}
-	if w.AddHeaders != nil {
-		w.AddHeaders(w, w.request.HTTP())
-	}
-	w.WriteHeader(status)
+	w.Begin(status, contentType)
 	_, _ = w.Write(body)
 	return nil
 }
