@@ -62,7 +62,9 @@ func TestEachActLeavesOneAuditEventEvenAtTheQuietestLevel(t *testing.T) {
 		harness.Eventually(t, "the event follows its answer", func() bool { return strings.Count(e.Proxy.Log(), `"audit":`) >= len(want) })
 	}
 
-	leaves(send(mint, http.StatusUnauthorized), "refused", "authenticate", "", logLine{ConsumerID: consumer.Key, Status: 401, Reason: "replay"})
+	leaves(send(mint, http.StatusUnauthorized), "refused", "authenticate", "", logLine{
+		ConsumerID: consumer.Key, AccessTokenID: d.Access.Key, UserID: user.ID, Status: 401, Reason: "replay",
+	})
 	leaves(send(sandbox.CreateConsumer(user.Token, ""), http.StatusForbidden), "refused", "create_consumer", user.ID, logLine{Status: 403, Reason: "not_allowed"})
 	leaves(send(sandbox.RevokeAccessToken(admin.Token, user.ID, d.Access.Key), http.StatusNoContent), "revoked", "delete_access_token", admin.ID, delegation)
 	leaves(send(sandbox.DeleteConsumer(admin.Token, consumer.Key), http.StatusNoContent), "consumer_deleted", "delete_consumer", admin.ID, app)

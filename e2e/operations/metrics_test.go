@@ -127,6 +127,7 @@ func TestMetricsShowOwedDeletionsAndEachOutage(t *testing.T) {
 	e, follow := behindRelay(t)
 	first := e.Delegation()
 	second := e.Delegate(first.Consumer, first.User)
+	awaitSeries(e, series{"grants": 2})
 	follow(keepTrusts)
 	start := time.Now().Truncate(time.Millisecond)
 	e.Expect(first.Revoke(), http.StatusNoContent)
@@ -137,6 +138,10 @@ func TestMetricsShowOwedDeletionsAndEachOutage(t *testing.T) {
 	harness.Equal(t, "owed deletions", owed["owed_deletions"], 2)
 	if age, most := owed["owed_deletion_oldest_age_seconds"], time.Since(start); age < least.Seconds() || age > most.Seconds() {
 		t.Errorf("the oldest is %v seconds old, and not between %s and %s", age, least, most)
+	}
+	awaitSeries(e, series{"grants": 0, "failing_deletions": 2, "paced_deletions": 0})
+	if age := scrape(e)["failing_deletion_oldest_age_seconds"]; age < least.Seconds() {
+		t.Errorf("the oldest failing deletion is %v seconds old", age)
 	}
 
 	follow(func(w http.ResponseWriter, _ *http.Request) bool {
@@ -149,6 +154,7 @@ func TestMetricsShowOwedDeletionsAndEachOutage(t *testing.T) {
 	})
 	follow(nil)
 	awaitSeries(e, series{"keystone_breaker_state": 0, "owed_deletions": 0, "owed_deletion_oldest_age_seconds": 0, "redis_errors_total": 0})
+	awaitSeries(e, series{"failing_deletions": 0, "failing_deletion_oldest_age_seconds": 0})
 
 	e.Redis.Kill()
 	e.Refused(first.Mint(), http.StatusServiceUnavailable)
@@ -157,4 +163,14 @@ func TestMetricsShowOwedDeletionsAndEachOutage(t *testing.T) {
 	if _, claimed := down["owed_deletions"]; claimed || down["redis_errors_total"] == 0 {
 		t.Errorf("without Redis the metrics are %v", down)
 	}
+}
+
+func TestDeletionsThatWaitForThePaceAreNotFailing(t *testing.T) {
+	t.Parallel()
+	e := harness.New(t, func(c *config.Config) { c.OAuth.DeletionsPerHour = 1 })
+	d := e.Delegation()
+	e.Delegate(d.Consumer, d.User)
+	e.Delegate(d.Consumer, d.User)
+	e.Expect(sandbox.DeleteConsumer(e.Admin.Token, d.Consumer.Key), http.StatusNoContent)
+	awaitSeries(e, series{"owed_deletions": 2, "paced_deletions": 2, "failing_deletions": 0, "failing_deletion_oldest_age_seconds": 0, "grants": 0})
 }
