@@ -86,7 +86,7 @@ func TestAPersonReviewsAndRevokesTheirOwnGrants(t *testing.T) {
 		c.Clock.Advance(time.Second)
 		access := c.Delegate(c.Alice)
 		newestFirst = append([]oauth.Grant{{
-			Delegation: access.Delegation, ExpiresAt: access.ExpiresAt,
+			Delegation: access.Delegation, ExpiresAt: access.ExpiresAt, State: oauth.StateActive,
 			Consumer: oauth.Consumer{ID: c.Consumer.ID}, Project: oauth.Project{ID: c.Alice.ProjectID, Name: "alice", DomainID: "default"},
 		}}, newestFirst...)
 	}

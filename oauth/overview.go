@@ -17,19 +17,17 @@ type Overview struct {
 }
 
 // HasEnded reports whether the grant has expired or was revoked.
-func (g Grant) HasEnded() bool { return g.State == StateExpired || g.State == StateRevoked }
+func (g Grant) HasEnded() bool { return g.State.ended() }
 
 // Overview lists a person's grants, with what their own token shows to be wrong with them.
 func (c *Consent) Overview(ctx context.Context, p Person) (Overview, error) {
-	tokens, err := c.service.AccessTokens(ctx, p.caller, p.UserID(), Page{})
+	every := []State{StateApproved, StateActive, StatePaused, StateExpired, StateRevoked}
+	found, err := c.service.Grants(ctx, p.caller, GrantFilter{UserID: p.UserID(), States: every}, Page{})
 	if err != nil {
 		return Overview{}, err
 	}
-	for i := range tokens {
-		tokens[i].State = StateActive
-	}
-	sortNewestFirst(tokens)
-	grants, err := c.withConsumers(ctx, tokens)
+	sortNewestFirst(found.Grants)
+	grants, err := c.withConsumers(ctx, found.Grants)
 	if err != nil || len(grants) == 0 {
 		return Overview{}, err
 	}
@@ -86,9 +84,9 @@ func (c *Consent) findMissingRoles(ctx context.Context, p Person, grants []Grant
 
 // GrantState returns the state of one of the person's grants, or "" if it is not remembered.
 func (c *Consent) GrantState(ctx context.Context, p Person, id string) (State, error) {
-	_, err := c.service.AccessToken(ctx, p.caller, p.UserID(), id)
+	t, err := c.service.grantOf(ctx, p.caller, p.UserID(), id)
 	if hasKind(err, NotFound) {
 		return "", nil
 	}
-	return StateActive, err
+	return t.State, err
 }

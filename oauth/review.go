@@ -17,10 +17,9 @@ type Grant struct {
 	Consumer   Consumer
 	Project    Project
 
-	// The rest is set only by Overview.
 	State   State
 	EndedAt time.Time
-	// RolesKnown says that the person's roles on the project were read. MissingRoles then
+	// RolesKnown is set by Overview. It says that the person's roles on the project were read. MissingRoles then
 	// names those of the grant's that they no longer have.
 	RolesKnown   bool
 	MissingRoles []string

@@ -163,6 +163,14 @@ func TestEveryRefusalForAChosenProjectOffersTheOthersWithTheSearch(t *testing.T)
 	v.open(v.address[:len(v.address)-len("default+ADM")]+v.Alice.ProjectID[:12]).finds(projectLinks, v.Alice.ProjectID)
 }
 
+func TestAProjectWhoseIDKeystoneRefusesIsNamedAsTheCause(t *testing.T) {
+	v := newVisitor(t, PageOptions{})
+	v.Keystone.SetRoles(v.Alice.ID, "legacy-7", "member")
+	v.ask("").signIn().open(v.address + "&project=legacy-7")
+	v.Keystone.Fail("CreateTrust", oauth.Refusal(oauth.Malformed, "bad_body", "Invalid input for field project_id."))
+	v.press("approve").shows(http.StatusBadRequest, "its id is not a UUID").follow("Choose another project").shows(http.StatusOK, "Choose a project")
+}
+
 func TestAnExpiredPasswordIsChangedOnThePage(t *testing.T) {
 	v := newVisitor(t, PageOptions{})
 	v.Keystone.SetAccount(v.Alice.ID, fake.Account{PasswordExpired: true})

@@ -240,7 +240,9 @@ func TestThePageOffersOnlyRolesThatAreRequestedAndAllowed(t *testing.T) {
 	v.change(oauth.SettingsChange{Roles: &[]string{"reader"}})
 	v.ask(v.Alice.ProjectID).finds(offeredRoles, "reader")
 	v.submit("approve", "role", fake.RoleID("member")).shows(http.StatusForbidden, "Roles to grant")
-	v.ask(v.Alice.ProjectID, oauth.Param{Name: "requested_roles", Value: "member"}).finds(`>(Approve|Deny)<`, "Deny")
+	v.ask(v.Alice.ProjectID, oauth.Param{Name: "requested_roles", Value: "reader"})
+	v.change(oauth.SettingsChange{Roles: &[]string{"member"}})
+	v.open(v.address).finds(`>(Approve|Deny)<`, "Deny")
 	v.change(oauth.SettingsChange{Enabled: new(false)})
 	v.open(v.address).shows(http.StatusForbidden, "application is disabled")
 }

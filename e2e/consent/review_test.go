@@ -30,8 +30,9 @@ func TestAPersonSeesAndRevokesTheirOwnGrantsOnlyEvenAsAnAdmin(t *testing.T) {
 
 	b.submit("revoke", url.Values{"id": {foreign.Access.Key}}).shows(http.StatusOK, "Nothing was left to revoke", "2 grants")
 	e.Token(foreign.Mint())
-	b.submit("revoke", url.Values{"id": {newer.Access.Key}}).shows(http.StatusOK, "Revoked", "one grant")
-	b.submit("revoke", url.Values{"id": {newer.Access.Key}}).shows(http.StatusOK, "one grant")
+	for range 2 {
+		b.submit("revoke", url.Values{"id": {newer.Access.Key}}).shows(http.StatusOK, "Revoked "+newer.Access.Key[:8], "one grant")
+	}
 	e.Refused(newer.Mint(), http.StatusUnauthorized)
 	e.Refused(sandbox.Validate(e.Admin.Token, token.ID), http.StatusNotFound)
 	e.Token(older.Mint())

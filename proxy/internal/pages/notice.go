@@ -78,7 +78,7 @@ func (v *visit) explain(err error) notice {
 		return notice{Title: "This application is disabled", Text: "It cannot be approved now, and nothing was granted. Ask an administrator to enable it.", Deniable: true}
 	case errors.Is(err, oauth.ErrCallbackNotAllowed):
 		return notice{Title: "This link is no longer valid", Text: "It would send you to an address that is not registered for the application. " + startOver, Deniable: true}
-	case v.link.Request.ID != "" && v.person != nil && (refusal.Kind == oauth.Forbidden || errors.Is(err, oauth.ErrProjectID)):
+	case v.link.Request.ID != "" && v.person != nil && refusal.Kind == oauth.Forbidden:
 		return v.projectNotice(err)
 	default:
 		return notice{Title: "That did not work", Text: refusal.Message}.linked(v.self, "Open the page again")
