@@ -3,6 +3,7 @@ package harness
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -15,6 +16,7 @@ func (e *Env) RedisClient() *redis.Client {
 }
 
 // RedisContents returns every key with its value as text. It is for a cloud from New.
+// It leaves out the replicas' time stamps, which change in the background.
 func (e *Env) RedisContents() map[string]string {
 	e.T.Helper()
 	ctx, client := e.T.Context(), e.RedisClient()
@@ -27,6 +29,9 @@ func (e *Env) RedisContents() map[string]string {
 	}
 	contents := map[string]string{}
 	for _, key := range Must(client.Keys(ctx, "*").Result())(e.T) {
+		if strings.HasSuffix(key, ":stamps") {
+			continue
+		}
 		read, exists := readers[Must(client.Type(ctx, key).Result())(e.T)]
 		if !exists {
 			continue // It has just expired.
