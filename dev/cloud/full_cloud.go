@@ -35,7 +35,7 @@ func startFullCloud(ctx context.Context, box *sandbox.Sandbox) (g guide, err err
 	if g.Consumer, err = proxy.Consumer(ctx, sandbox.CreateConsumer(admin.Token, "Demo application")); err != nil {
 		return g, err
 	}
-	g.LoginConsumer, err = proxy.CreateLoginConsumer(ctx, admin.Token)
+	g.Login, err = publishLogin(ctx, g.Proxy.URL, admin.Token)
 	return g, err
 }
 

@@ -16,8 +16,10 @@ var templateFiles embed.FS
 type guide struct {
 	*sandbox.Cloud
 	User sandbox.User
-	// Consumer is for the example application, and LoginConsumer for os-oauth.
-	Consumer, LoginConsumer sandbox.Credentials
+	// Consumer is for the example application.
+	Consumer sandbox.Credentials
+	// Login is the command with which a person logs in.
+	Login string
 }
 
 // write writes each template to the file of its name
