@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs tests on the servers that `make test` does not use. `make matrix` calls it.
 #
-#   dev/matrix.sh [keystone] [stores] [apache] [openstack] [sso]
+#   dev/matrix.sh [keystone] [stores] [apache] [openstack] [upgrade] [swift] [sso]
 #
 # Without arguments it runs all parts. A failure does not stop the rest.
 set -uo pipefail
@@ -60,20 +60,30 @@ openstack() {
 	SANDBOX_KEYSTONE=27 suite "tempest, Placement and the rest of e2e/matrix, on Keystone 27" ./e2e/matrix
 }
 
+upgrade() {
+	suite "after each release, and beside the latest" ./e2e/upgrade
+}
+
+swift() {
+	suite "rclone, restic, openstack and gophercloud on Swift, from one login" ./e2e/swift
+}
+
 sso() {
 	suite "single sign-on: the Apache recipe on Keystone 22 and 27, SAML, and Firefox" ./e2e/sso
 }
 
-(($#)) || set -- keystone stores apache openstack sso
+(($#)) || set -- keystone stores apache openstack upgrade swift sso
 for part; do
 	case $part in
 	keystone) keystone ;;
 	stores) stores ;;
 	apache) apache ;;
 	openstack) openstack ;;
+	upgrade) upgrade ;;
+	swift) swift ;;
 	sso) sso ;;
 	*)
-		echo "matrix: no part is named '$part'; there are keystone, stores, apache, openstack and sso" >&2
+		echo "matrix: no part is named '$part'; there are keystone, stores, apache, openstack, upgrade, swift and sso" >&2
 		exit 2
 		;;
 	esac

@@ -80,8 +80,15 @@ func (p *Program) Type(input []byte) error {
 
 var consentAddress = regexp.MustCompile(`oauth_token=(\w+)\n`)
 
-// LogIn runs "login --no-browser" of an os-oauth binary, and lets the user approve the role member.
+// LogIn is TryLogIn for a login that must succeed.
 func (l *Laptop) LogIn(e *Env, user sandbox.User, command string, args ...string) {
+	l.T.Helper()
+	Check(l.T, l.TryLogIn(e, user, command, args...))
+}
+
+// TryLogIn runs "login --no-browser" of an os-oauth binary, and lets the user
+// approve the role member. It returns how the command ended after that.
+func (l *Laptop) TryLogIn(e *Env, user sandbox.User, command string, args ...string) error {
 	l.T.Helper()
 	login := l.Start(command, append([]string{"login", "--no-browser"}, args...)...)
 	Eventually(l.T, "login prints an address", func() bool { return !login.Running() || consentAddress.MatchString(login.Log()) })
@@ -92,5 +99,5 @@ func (l *Laptop) LogIn(e *Env, user sandbox.User, command string, args ...string
 	Check(l.T, login.Type([]byte(e.Authorize(user, sandbox.Credentials{Key: address[1]})+"\n")))
 	ctx, cancel := context.WithTimeout(l.T.Context(), Patience)
 	defer cancel()
-	Check(l.T, login.Wait(ctx))
+	return login.Wait(ctx)
 }

@@ -1,4 +1,4 @@
-//go:build e2e
+//go:build matrix
 
 package upgrade
 
@@ -90,7 +90,9 @@ func TestEachCommandUsesRenewsAndEndsTheLoginThatTheOtherSaved(t *testing.T) {
 	}
 	old, fresh := logIn(released), logIn(current)
 	for _, name := range []string{"clouds.yaml", "secure.yaml"} {
-		read := func(laptop *harness.Laptop) []byte { return harness.Must(os.ReadFile(filepath.Join(laptop.Dir, name)))(t) }
+		read := func(laptop *harness.Laptop) []byte {
+			return harness.Must(os.ReadFile(filepath.Join(laptop.Dir, name)))(t)
+		}
 		expectFieldsKept(t, name, yaml.Unmarshal, read(old), read(fresh))
 	}
 
@@ -102,4 +104,17 @@ func TestEachCommandUsesRenewsAndEndsTheLoginThatTheOtherSaved(t *testing.T) {
 	old.Run(released, "logout", "--os-cloud", "work")
 	fresh.Run(current, "logout", "--os-cloud", "work")
 	harness.Equal(t, "grants after the logouts", len(grants(e, sandbox.AccessTokensPath(user.ID))), 0)
+}
+
+// The release ignores requested_ttl, so it is the command that must notice.
+func TestALoginGivesUpAGrantThatTheReleaseMadeTooLong(t *testing.T) {
+	_, released := bothVersions(t)
+	command, _ := commands(t)
+	consumer, user, laptop := released.Consumer(), released.User(), harness.NewLaptop(t)
+	args := []string{"--os-cloud", "work", "--os-auth-url", released.Proxy.URL, "--consumer-key", consumer.Key, "--consumer-secret", consumer.Secret}
+	if laptop.TryLogIn(released, user, command, append(args, "--ttl", "1h")...) == nil {
+		t.Error("the login succeeded")
+	}
+	harness.Equal(t, "grants", len(grants(released, sandbox.AccessTokensPath(user.ID))), 0)
+	laptop.LogIn(released, user, command, args...)
 }

@@ -1,4 +1,4 @@
-//go:build e2e
+//go:build matrix
 
 package upgrade
 
@@ -17,13 +17,11 @@ import (
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
 )
 
-func TestTheTrustsThatAReleaseLostOrStillOwedAreDeleted(t *testing.T) {
-	afterEveryRelease(t, finishWhatWasLeft)
-}
-
-func finishWhatWasLeft(t *testing.T, release sandbox.Release) {
-	// While it is broken, the relay deletes and lists no trust, and loses the answer to a creation.
-	var broken atomic.Bool
+// trustRelay puts a relay before Keystone. While it is broken, it deletes and
+// lists no trust, and loses the answer to a creation.
+func trustRelay(t *testing.T) (use func(*config.Config), broken *atomic.Bool) {
+	t.Helper()
+	broken = new(atomic.Bool)
 	keystone := httputil.NewSingleHostReverseProxy(harness.Must(url.Parse(harness.Keystone(t).URL))(t))
 	relay := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !broken.Load() || !strings.Contains(r.URL.Path, "/OS-TRUST/") {
@@ -36,7 +34,16 @@ func finishWhatWasLeft(t *testing.T, release sandbox.Release) {
 		w.WriteHeader(http.StatusInternalServerError)
 	}))
 	t.Cleanup(relay.Close)
-	current := harness.New(t, func(c *config.Config) { c.Keystone.URL, c.Keystone.Timeout = relay.URL, 15*time.Second })
+	return func(c *config.Config) { c.Keystone.URL, c.Keystone.Timeout = relay.URL, 15*time.Second }, broken
+}
+
+func TestTheTrustsThatAReleaseLostOrStillOwedAreDeleted(t *testing.T) {
+	afterEveryRelease(t, finishWhatWasLeft)
+}
+
+func finishWhatWasLeft(t *testing.T, release sandbox.Release) {
+	relay, broken := trustRelay(t)
+	current := harness.New(t, relay)
 	released := current.ReplicaOf(release)
 	current.Proxy.Kill()
 

@@ -1,4 +1,4 @@
-//go:build e2e
+//go:build matrix
 
 package upgrade
 
@@ -67,7 +67,7 @@ func (s stages) goOn(e *harness.Env) (statuses []int) {
 		sandbox.RequestToken(s.Consumer, s.User.ProjectID), sandbox.Authorize(s.User.Token, s.pending.Key, "member"),
 		sandbox.Exchange(s.Consumer, s.approved, s.verifier), s.Mint(), s.revoked.Mint(),
 		sandbox.Validate(e.Admin.Token, s.token), sandbox.Get(s.token, "/v3/users/"+s.User.ID),
-		sandbox.CreateConsumer(e.Admin.Token, "renamed").WithMethod(http.MethodPatch).WithPath(sandbox.ConsumersPath + "/" + s.Consumer.Key),
+		rename(e.Admin.Token, s.Consumer.Key),
 	} {
 		statuses = append(statuses, e.Do(r).Status)
 	}
@@ -84,6 +84,8 @@ func TestAnUpgradeGoesOnFromEveryStageThatAReleaseStored(t *testing.T) {
 		old := makeStages(released)
 		released.Proxy.Kill()
 		harness.Check(t, current.Proxy.Start(t.Context()))
+		expectListed(current, "active", old.Access.Key)
+		harness.Equal(t, "approvals", len(grants(current, allGrants+"?state=approved")), 1)
 		harness.Equal(t, "after the upgrade", old.goOn(current), served)
 
 		current.Expect(sandbox.RevokeConsumerGrants(current.Admin.Token, old.Consumer.Key), http.StatusNoContent)
@@ -126,6 +128,10 @@ func TestEachVersionEnforcesTheSettingsAndRotationsOfTheOther(t *testing.T) {
 		rotate(writer, d.Consumer, 0)
 		reader.Refused(rotated.Mint(), http.StatusUnauthorized)
 	}
+}
+
+func rename(token, consumerKey string) sandbox.Request {
+	return sandbox.CreateConsumer(token, "renamed").WithMethod(http.MethodPatch).WithPath(sandbox.ConsumersPath + "/" + consumerKey)
 }
 
 func rotate(e *harness.Env, consumer sandbox.Credentials, overlap int) sandbox.Credentials {
