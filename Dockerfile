@@ -1,4 +1,4 @@
-# docker build --build-arg VERSION=0.2.0 --tag oauth-proxy:0.2.0 .
+# docker build --build-arg VERSION=0.3.0 --tag oauth-proxy:0.3.0 .
 #
 # `make image` pulls no base image: it puts a local directory in the place of the stage "build".
 
