@@ -142,9 +142,12 @@ func TestASuspendedDelegationYieldsNothingAndCanBeRevokedForGood(t *testing.T) {
 				at.Refused(sandbox.Validate(e.Admin.Token, token), http.StatusNotFound)
 				at.Expect(check(e.Admin.Token, token), http.StatusNotFound)
 			}
-			// A replica that knows the token leaves this refusal to Keystone.
-			harness.Equal(t, "the token as a caller", e.Do(use(token)).Status, e.Direct().Do(use(token)).Status)
-			replica.Refused(use(token), http.StatusUnauthorized)
+			// The first replica has minted the token, and the second has not seen it valid.
+			for _, at := range []*harness.Env{e, replica} {
+				at.Refused(use(token), http.StatusUnauthorized)
+				at.Refused(sandbox.Validate(token, manager.Token), http.StatusUnauthorized)
+				at.Refused(revoke(token, manager.Token), http.StatusUnauthorized)
+			}
 			e.Expect(sandbox.RevokeAccessToken(manager.Token, user.ID, revoked.Access.Key), http.StatusNoContent)
 			harness.Equal(t, "trusts while the deletion is owed", len(trustIDs(e, user)), 2)
 
