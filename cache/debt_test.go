@@ -155,7 +155,7 @@ func TestADeletedConsumerTakesAllItsRecordsWithIt(t *testing.T) {
 		for _, debt := range debts {
 			ok(t, b.Forget(b.ctx, debt.Delegation))
 		}
-		left := slices.DeleteFunc(b.names(), func(name string) bool { return strings.Contains(name, ":n:") })
-		same(t, left, []string{canaryName, formatName})
+		same(t, b.lasting(), nil)
+		same(t, slices.ContainsFunc(b.names(), func(name string) bool { return strings.Contains(name, ":r:") }), false)
 	})
 }

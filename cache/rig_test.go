@@ -211,9 +211,11 @@ func (b *rig) names() []string {
 	return names
 }
 
-// lasting returns the keys that will not expire, other than those of an empty store.
+// lasting returns the keys that will not expire, other than those of an empty store, once
+// the ended grants are too old to be remembered.
 func (b *rig) lasting() (names []string) {
 	b.t.Helper()
+	ok(b.t, b.Tidy(b.ctx, b.in(2*oauth.EndedGrantLife), time.Second))
 	for _, name := range b.names() {
 		if name != formatName && name != canaryName && b.admin.PTTL(b.ctx, b.prefix+name).Val() == -1 {
 			names = append(names, name)

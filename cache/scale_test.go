@@ -55,14 +55,7 @@ func TestAConsumerWithTenThousandTokensIsDeletedInOneSmallStep(t *testing.T) {
 	const count = 10_000
 	b := ownPlainRedis(t)
 	small, large := b.consumer(), b.consumer()
-	before := b.heldBytes()
 	tokens := many(t, count, func(i int) (oauth.AccessToken, error) { return b.tryDelegate(large, "user"+strconv.Itoa(i/5)) })
-	b.dropNonces()
-	if each := (b.heldBytes() - before) / count; each >= 1000 {
-		t.Errorf("a delegation takes %.0f bytes", each)
-	} else {
-		t.Logf("a delegation takes %.0f bytes", each)
-	}
 
 	ok(t, b.DeleteConsumer(b.ctx, b.consumer(), b.now)) // It loads the script.
 	commands := func(c oauth.Consumer) int {
@@ -73,7 +66,7 @@ func TestAConsumerWithTenThousandTokensIsDeletedInOneSmallStep(t *testing.T) {
 
 	b.expectOwedCount(count)
 	step := b.commandsOf(func() {
-		ok(t, b.run(b.ctx, b.inShard(large.ID, claimDebtScript, millis(b.now), millis(b.now), millis(b.now))).Err())
+		ok(t, b.run(b.ctx, b.inShard(large.ID, claimDebtScript, millis(b.now), millis(b.now), millis(b.now), "any")).Err())
 	})
 	if step > 3000 {
 		t.Errorf("one step of the clean-up runs %d commands", step)

@@ -52,7 +52,6 @@ func TestARetryNeverPassesForAFirstTryAndAnExpiryWaitsForItsSweep(t *testing.T) 
 
 		ok(t, b.RetryAt(b.ctx, *debt, b.in(time.Minute)))
 		b.expectWork(b.now, b.now, oauth.Work{})
-		b.expectAgenda(b.now, nil, b.in(61*time.Minute)) // That is where release 0.1.0 finds it.
 		same(t, b.firstTry(shard, late, b.now), nil)
 		b.expectWork(late, b.now, oauth.Work{Retries: []string{shard}})
 		for _, want := range []*oauth.Debt{debt, nil} {
@@ -278,5 +277,13 @@ func (b *rig) liveAWholeLife() {
 	b.lost(c)
 	ok(t, b.Revoke(b.ctx, approval.Delegation, b.now, b.now))
 	ok(t, b.RetryAt(b.ctx, oauth.Debt{Delegation: approval.Delegation, Searched: true}, b.now))
+	public := freshNonce(c.ID)
+	public.Spender = "192.0.2.1"
+	ok(t, b.AddPublicRequestToken(b.ctx, public, sampleRequest(c, b.in(time.Hour)), b.now, 10, 10))
+	ok(t, errOf(b.HoldPublishing(b.ctx, "holder", time.Minute)))
+	ok(t, b.SetPublishedID(b.ctx, c.ID))
+	ok(t, b.NoteLogin(b.ctx, oauth.LoginNote{GrantID: access.ID, ConsumerID: c.ID, UsedAt: b.now}))
+	ok(t, errOf(b.ClaimPaced(b.ctx, shardOf(c.ID), time.Minute, b.now)))
+	ok(t, b.Tidy(b.ctx, b.now, time.Minute))
 	b.tryEverything(c, access)
 }

@@ -30,6 +30,26 @@ func TestAnOldStoreServesTheFiveStepsAndRefusesWhatItCannotEnforce(t *testing.T)
 	refused(t, errOf(c.Service.ConsumerAccessTokens(ctx, admin, c.Consumer.ID, oauth.Page{})), "no_route")
 }
 
+func TestAStoreOfTheLastReleaseKeepsItsControlsAndRefusesTheNewOnes(t *testing.T) {
+	c := fake.NewCloud(t)
+	type released interface {
+		oauth.Store
+		oauth.ControlStore
+		oauth.GrantStore
+		oauth.Scheduler
+	}
+	c.Service = oauth.NewService(struct{ released }{c.Store}, c.Keystone, c.Options) //nolint:staticcheck // It is what is tested.
+	access := delegateWith(c, param("requested_roles", "member"))
+	c.Authenticate(access)
+	listed := must(c.Service.ConsumerAccessTokens(t.Context(), c.Caller(c.Admin), c.Consumer.ID, oauth.Page{}))(t)
+	same(t, listed[0].LastUsedAt, c.Clock.Now())
+	refused(t, errOf(tryRequest(c, param("requested_ttl", "60"))), "bad_parameter")
+	refused(t, tryChange(c, c.Consumer.ID, publish), "no_route")
+	refused(t, tryChange(c, c.Consumer.ID, oauth.SettingsChange{ApplicationCredentials: new(true)}), "no_route")
+	is(t, tryChange(c, c.Consumer.ID, oauth.SettingsChange{Enabled: new(false)}), nil)
+	refused(t, tryLogin(c, access), "consumer_disabled")
+}
+
 func TestOldPartsStillRetryDeletionsAndFindLostTrusts(t *testing.T) {
 	r := onOldParts(t)
 	r.owe(3)
