@@ -3,6 +3,7 @@
 package cache
 
 import (
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -90,32 +91,34 @@ func TestAnEndedGrantIsResealed(t *testing.T) {
 
 func TestWhatAGrantTakesAndWhatAPageCosts(t *testing.T) {
 	t.Parallel()
-	const count = 3000
+	const count = 5000
 	b := ownPlainRedis(t)
-	c := b.consumer()
-	before := b.heldBytes()
-	expectEach := func(what string, most float64) {
-		b.dropNonces()
-		each := (b.heldBytes() - before) / count
-		if t.Logf("%s takes %.0f bytes", what, each); each >= most {
-			t.Errorf("that is not under %.0f", most)
-		}
-	}
-	grants := many(t, count, func(i int) (oauth.Delegation, error) {
+	grant := func(c oauth.Consumer, i int) (oauth.Delegation, error) {
 		request := sampleRequest(c, b.in(time.Hour))
 		a := sampleApproval(request, digest(strconv.Itoa(i/5)), b.now)
 		a.Label, a.CredentialHash = "someone@their-laptop", oauth.Secret(randomID())
-		for _, err := range []error{
+		return a.Delegation, errors.Join(
 			b.AddRequestToken(b.ctx, freshNonce(c.ID), request, b.now, 0), b.Announce(b.ctx, unrecorded(a.Delegation), b.in(time.Minute)),
 			b.Approve(b.ctx, request, a, b.now), b.Exchange(b.ctx, freshNonce(c.ID), request.ID, b.accessFor(a)),
-			b.NoteLogin(b.ctx, oauth.LoginNote{GrantID: a.ID, ConsumerID: c.ID, UsedAt: b.now}),
-		} {
-			if err != nil {
-				return a.Delegation, err
+			b.NoteLogin(b.ctx, oauth.LoginNote{GrantID: a.ID, ConsumerID: c.ID, UsedAt: b.now}))
+	}
+	// Redis would keep a histogram of 24 KB for each kind of command.
+	ok(t, b.admin.ConfigSet(b.ctx, "latency-tracking", "no").Err())
+	c, before := b.consumer(), b.heldBytes()
+	expectEach := func(what string, most float64) {
+		b.dropNonces()
+		var each float64
+		// Redis takes a moment to shrink its table of keys.
+		for range 50 {
+			if each = (b.heldBytes() - before) / count; each < most {
+				t.Logf("%s takes %.0f bytes", what, each)
+				return
 			}
+			time.Sleep(100 * time.Millisecond)
 		}
-		return a.Delegation, nil
-	})
+		t.Errorf("%s takes %.0f bytes, which is not under %.0f", what, each, most)
+	}
+	grants := many(t, count, func(i int) (oauth.Delegation, error) { return grant(c, i) })
 	expectEach("a live grant", 1200)
 
 	page := func() {

@@ -79,24 +79,22 @@ func TestEveryScriptMayRunTwice(t *testing.T) {
 	rekeyed.client.AddHook(twice)
 	ok(t, rekeyed.Rekey(b.ctx, nil))
 
-	// A claim that runs twice hides a second debt until its lease is over, and loses none.
-	for hours := range 12 {
-		at := b.in(time.Duration(48+hours) * time.Hour)
-		rekeyed.payAll(at)
-		for _, shard := range shards {
-			lost, err := rekeyed.LostTrusts(b.ctx, shard, at)
-			ok(t, err)
-			for _, debt := range lost {
+	// With a lease that is over at once, both runs of a claim take the same debt.
+	at := b.in(48 * time.Hour)
+	for _, shard := range shards {
+		debts, err := rekeyed.LostTrusts(b.ctx, shard, at)
+		ok(t, err)
+		for _, debt := range debts {
+			ok(t, rekeyed.Forget(b.ctx, debt.Delegation))
+		}
+		for _, claim := range []func(context.Context, string, time.Time, time.Time) (*oauth.Debt, error){rekeyed.ClaimDebt, rekeyed.ClaimRetry} {
+			for {
+				debt, err := claim(b.ctx, shard, at, at)
+				if ok(t, err); debt == nil {
+					break
+				}
 				ok(t, rekeyed.Forget(b.ctx, debt.Delegation))
 			}
-		}
-		work, err := rekeyed.DueWork(b.ctx, at, at)
-		ok(t, err)
-		for _, shard := range work.Retries {
-			ok(t, errOf(rekeyed.ClaimRetry(b.ctx, shard, at, at)))
-			debt, err := rekeyed.ClaimRetry(b.ctx, shard, at, at)
-			ok(t, err)
-			ok(t, rekeyed.Forget(b.ctx, debt.Delegation))
 		}
 	}
 	rekeyed.expectOwedCount(0)

@@ -215,7 +215,7 @@ func (b *rig) names() []string {
 // the ended grants are too old to be remembered.
 func (b *rig) lasting() (names []string) {
 	b.t.Helper()
-	ok(b.t, b.Tidy(b.ctx, b.in(2*oauth.EndedGrantLife), time.Second))
+	ok(b.t, b.Tidy(b.ctx, b.in(2*oauth.EndedGrantLife), 0))
 	for _, name := range b.names() {
 		if name != formatName && name != canaryName && b.admin.PTTL(b.ctx, b.prefix+name).Val() == -1 {
 			names = append(names, name)

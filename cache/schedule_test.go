@@ -284,6 +284,9 @@ func (b *rig) liveAWholeLife() {
 	ok(t, b.SetPublishedID(b.ctx, c.ID))
 	ok(t, b.NoteLogin(b.ctx, oauth.LoginNote{GrantID: access.ID, ConsumerID: c.ID, UsedAt: b.now}))
 	ok(t, errOf(b.ClaimPaced(b.ctx, shardOf(c.ID), time.Minute, b.now)))
-	ok(t, b.Tidy(b.ctx, b.now, time.Minute))
+	ok(t, b.Tidy(b.ctx, b.now, time.Millisecond))
+	ok(t, errOf(b.BeginAttempt(b.ctx, "subject", "id", 1, time.Minute)))
+	ok(t, b.EndAttempt(b.ctx, "subject", "id", true))
+	ok(t, b.NoteDenial(b.ctx, "user", request.ID, time.Minute))
 	b.tryEverything(c, access)
 }

@@ -19,14 +19,15 @@ func TestAccessTokensAndTheirRolesAreShownInBothSpellings(t *testing.T) {
 	request := e.RequestToken(consumer, user.ProjectID)
 	access := form(t, e.Expect(sandbox.Exchange(consumer, request, e.Authorize(user, request, granted.Name)), http.StatusCreated))
 	id := access.Get("oauth_token")
-	e.Authorize(user, e.RequestToken(consumer, user.ProjectID)) // Never exchanged, so never listed.
+	e.Authorize(user, e.RequestToken(consumer, user.ProjectID)) // Never exchanged, so not listed unless its state is asked for.
 
 	// Links have Keystone's spelling, whichever the request has.
 	list := e.Client.URL + sandbox.AccessTokensPath(user.ID)
 	self := list + "/" + id
 	created := decoded[map[string]any](t, e.Expect(sandbox.Get(user.Token, sandbox.AccessTokensPath(user.ID)+"/"+id), http.StatusOK), "access_token")["created_at"]
-	want := fmt.Sprintf(`{"id":%q,"consumer_id":%q,"project_id":%q,"authorizing_user_id":%q,"expires_at":%q,"created_at":%q,"last_used_at":null,"links":{"self":%q,"roles":%q}}`,
-		id, consumer.Key, user.ProjectID, user.ID, access.Get("oauth_expires_at"), created, self, self+"/roles")
+	want := fmt.Sprintf(`{"id":%q,"consumer_id":%q,"project_id":%q,"authorizing_user_id":%q,"expires_at":%q,"created_at":%q,"last_used_at":null,`+
+		`"label":null,"roles":[%q],"state":"active","ended_at":null,"links":{"self":%q,"roles":%q}}`,
+		id, consumer.Key, user.ProjectID, user.ID, access.Get("oauth_expires_at"), created, granted.Name, self, self+"/roles")
 	unscoped := e.Token(sandbox.Login(user, sandbox.Unscoped)).ID
 	for _, collection := range accessTokenPaths(user.ID) {
 		one := collection + "/" + id

@@ -57,7 +57,8 @@ func TestDisablingAndRotatingHoldOnAnotherReplicaAtOnce(t *testing.T) {
 		}
 		return all
 	}
-	harness.Equal(t, "settings", set(a, d.Consumer, `"enabled":false`), `{"enabled":false,"callbacks":[],"roles":[],"access_token_ttl":null}`)
+	harness.Equal(t, "settings", set(a, d.Consumer, `"enabled":false`),
+		`{"enabled":false,"callbacks":[],"roles":[],"access_token_ttl":null,"application_credentials":false,"published":false}`)
 	harness.Equal(t, "while disabled", statuses(), []int{401, 401, 403, 401, 404, 401, 401, 200})
 	set(a, d.Consumer, `"enabled":true`)
 	harness.Equal(t, "enabled again", statuses(), []int{201, 201, 200, 201, 200, 200, 200, 200})

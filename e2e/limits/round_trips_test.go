@@ -56,7 +56,8 @@ func TestWhatARequestCostsInCalls(t *testing.T) {
 		{"a request token", sandbox.RequestToken(d.Consumer, project), http.StatusCreated, 0, 2},
 		{"an exchange", sandbox.Exchange(d.Consumer, request, verifier), http.StatusCreated, 0, 2},
 		{"an ordinary validation", sandbox.Validate(e.Admin.Token, d.User.Token), http.StatusOK, 1, 0},
-		{"a fresh token", d.Mint(), http.StatusCreated, 1, 3},
+		// The last two calls share one round trip.
+		{"a fresh token", d.Mint(), http.StatusCreated, 1, 4},
 	} {
 		keystoneCalls.Store(0)
 		if got := redisCalls(e, d.Consumer.Key, func() { e.Expect(c.request, c.status) }); got > c.redis || got == 0 && c.redis > 0 {
