@@ -39,10 +39,13 @@ var summaryRecord = record[oauth.AccessToken]{
 	},
 }
 
+// packID halves an id, for the lists that keep ended grants.
 func packID(id string) string {
 	packed, _ := hex.DecodeString(id) // an id is hex
 	return string(packed)
 }
+
+func unpackID(packed string) string { return hex.EncodeToString([]byte(packed)) }
 
 func sealSummary(keys keyring, t oauth.AccessToken) endedEntry {
 	if len(t.Label) > maxSummaryLabel {
@@ -56,7 +59,7 @@ func (e endedEntry) id() string {
 	if len(e) <= packedIDSize {
 		return ""
 	}
-	return hex.EncodeToString([]byte(e[:packedIDSize]))
+	return unpackID(string(e[:packedIDSize]))
 }
 
 func (e endedEntry) isSummary() bool { return e.id() != "" && e[packedIDSize] == summaryMark[0] }
@@ -115,12 +118,12 @@ func (s *Store) summarize(ctx context.Context, id string) (endedEntry, error) {
 		return "", nil
 	}
 	excess, err := textsOf(s.run(ctx, s.onKey(userEndedName(t.UserID), addEndedOfUserScript,
-		id, millis(t.EndedAt), oauth.MaxEndedGrants, lifetime(oauth.EndedGrantLife))), 0)
-	if err != nil || slices.Contains(excess, id) {
+		packID(id), millis(t.EndedAt), oauth.MaxEndedGrants, lifetime(oauth.EndedGrantLife))), 0)
+	if err != nil || slices.Contains(excess, packID(id)) {
 		return "", err
 	}
 	for _, old := range excess {
-		if oauth.IsID(old) {
+		if old = unpackID(old); oauth.IsID(old) {
 			s.run(ctx, s.inShard(old, replaceEndedScript, old, "", "")) // If this fails, Tidy removes it once it is too old.
 		}
 	}

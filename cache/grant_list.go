@@ -60,7 +60,14 @@ func (s *Store) userIDs(ctx context.Context, f oauth.GrantFilter, page oauth.Pag
 		calls = append(calls, s.onKey(userEndedName(f.UserID), commandWhenFullScript, "ZRANGE", 0, -1))
 	}
 	lists, err := s.entries(ctx, "", calls...)
-	return slices.Concat(lists...), err
+	if err != nil {
+		return nil, err
+	}
+	ids := lists[0]
+	for _, packed := range slices.Concat(lists[1:]...) {
+		ids = append(ids, unpackID(packed))
+	}
+	return ids, nil
 }
 
 func (s *Store) consumerIDs(ctx context.Context, f oauth.GrantFilter, page oauth.Page) ([]string, error) {

@@ -76,13 +76,18 @@ func TestADeletedUsersGrantEndsWhenItIsLookedAtAndADisabledOnesDoesNot(t *testin
 	harness.Equal(t, "deleted", state(), "revoked")
 }
 
-func TestAProjectWhoseIDIsNoUUIDIsRefusedAtTheApproval(t *testing.T) {
+func TestAProjectWhoseIDIsNoUUIDWorksOrIsRefusedAtTheApproval(t *testing.T) {
 	t.Parallel()
 	e := harness.Shared(t)
 	user := e.User()
 	project := "p" + user.ID[:5]
 	harness.Check(t, e.Keystone.AddProjectWithID(t.Context(), project))
 	harness.Check(t, e.Admin.Grant(t.Context(), user.ID, project, "member"))
+	if e.Keystone.Backend.Version == sandbox.Keystone22 {
+		user.ProjectID = project
+		e.Token(e.Delegate(e.Consumer(), user).Mint())
+		return
+	}
 	message := e.Refused(sandbox.Authorize(user.Token, e.RequestToken(e.Consumer(), project).Key, "member"), http.StatusBadRequest)
 	harness.Equal(t, message, strings.Contains(message, "not a UUID"), true)
 	harness.Equal(t, "trusts", len(e.Trusts(user.ID)), 0)

@@ -77,9 +77,9 @@ func TestExpiredRecordsLeaveRedisByThemselves(t *testing.T) {
 	access := e.Delegate(consumer, e.User()).Access
 	harness.Check(t, e.Proxy.Reconfigure(t.Context(), func(c *config.Config) { c.OAuth.RequestTokenTTL = time.Second }))
 	request := e.RequestToken(consumer, project)
-	harness.Eventually(t, "no key or value names either token, but for the user's list of ended grants", func() bool {
+	harness.Eventually(t, "no key or value names either token", func() bool {
 		for key, value := range e.RedisContents() {
-			if strings.Contains(key+value, access.Key) && !strings.Contains(key, ":z:") || strings.Contains(key+value, request.Key) {
+			if strings.Contains(key+value, access.Key) || strings.Contains(key+value, request.Key) {
 				return false
 			}
 		}
