@@ -41,7 +41,7 @@ type Options struct {
 
 // Client is an oauth.Keystone.
 type Client struct {
-	unsupported
+	unsupported //nolint:unused // oauth.CompleteKeystone demands it
 
 	opts      Options
 	transport *transport
@@ -133,6 +133,6 @@ func outage(err error) error {
 }
 
 // unsupported is embedded under this name so that it is no exported field.
-type unsupported = oauth.UnsupportedKeystone
+type unsupported = oauth.UnsupportedKeystone //nolint:unused // Client embeds it
 
 var _ oauth.CompleteKeystone = (*Client)(nil)

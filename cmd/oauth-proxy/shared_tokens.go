@@ -14,7 +14,7 @@ import (
 // answers do. Redis gives no size in advance, so each read expects the largest so far.
 type budgetedStore struct {
 	*cache.Store
-	// largest is 0 until a token has been seen.
+	// largest is the most memory that a token took, or 0 until one has been seen.
 	largest atomic.Int64
 }
 
@@ -30,6 +30,11 @@ func (s *budgetedStore) ClaimMint(ctx context.Context, id string, hold time.Dura
 	return shared, claimed, err
 }
 
+func (s *budgetedStore) ShareToken(ctx context.Context, id string, t oauth.Token, keep time.Duration) error {
+	s.measure(t)
+	return s.Store.ShareToken(ctx, id, t, keep)
+}
+
 func (s *budgetedStore) readInTurn(ctx context.Context, read func() (*oauth.Token, error)) (*oauth.Token, error) {
 	keep, err := server.ExpectAnswer(ctx, s.largest.Load())
 	if err != nil {
@@ -43,10 +48,15 @@ func (s *budgetedStore) readInTurn(ctx context.Context, read func() (*oauth.Toke
 		keep(0)
 		return nil, err
 	}
-	size := int64(len(token.JSON))
-	keep(size)
+	keep(s.measure(*token))
+	return token, err
+}
+
+// measure returns the memory that a token takes, sealed and open, and notes the largest.
+func (s *budgetedStore) measure(t oauth.Token) int64 {
+	size := 2 * int64(len(t.JSON))
 	for seen := s.largest.Load(); size > seen && !s.largest.CompareAndSwap(seen, size); {
 		seen = s.largest.Load()
 	}
-	return token, err
+	return size
 }

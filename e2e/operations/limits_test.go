@@ -92,15 +92,16 @@ func peakMemory(e *harness.Env) int {
 }
 
 // withLargeCatalog answers for tokens with Keystone's first answer of each sort, and 5 MB more in its catalog.
+// So Keystone's own speed plays no part.
 func withLargeCatalog(t *testing.T) rule {
 	const entry = `{"type":"compute","endpoints":[{"interface":"public","url":"https://compute.cloud.example/v2.1"}]},`
 	keystone := toKeystone(t)
 	var answers sync.Map
 	return func(w http.ResponseWriter, r *http.Request) bool {
-		if r.URL.Path != sandbox.TokensPath || r.URL.Query().Has("nocatalog") {
+		if r.URL.Path != sandbox.TokensPath || bodyHas(r, "password") {
 			return false
 		}
-		first, _ := answers.LoadOrStore(r.Header.Get("X-Auth-Token")+r.Header.Get("X-Subject-Token"), sync.OnceValue(func() *httptest.ResponseRecorder {
+		first, _ := answers.LoadOrStore(r.URL.RawQuery+r.Header.Get("X-Auth-Token")+r.Header.Get("X-Subject-Token"), sync.OnceValue(func() *httptest.ResponseRecorder {
 			answer := httptest.NewRecorder()
 			keystone.ServeHTTP(answer, r)
 			start := regexp.MustCompile(`"catalog": ?\[`)
