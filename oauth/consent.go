@@ -22,11 +22,6 @@ func (s *Service) Consent() *Consent {
 	return &Consent{service: s, sessions: s.store, people: s.keystone}
 }
 
-// NewConsent makes a Consent. Any number of them may share one SessionStore.
-func NewConsent(service *Service, sessions SessionStore, people People) *Consent {
-	return &Consent{service: service, sessions: completeSessions(sessions), people: completePeople(people)}
-}
-
 // The reasons why a request token cannot be put to a person.
 var (
 	// ErrLinkUsed covers a request token that was denied, exchanged or never issued.

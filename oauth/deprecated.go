@@ -24,6 +24,14 @@ func NewService(store Store, keystone Keystone, opts Options) *Service {
 	return New(completeStore(store, opts.Now), completeKeystone(keystone), opts)
 }
 
+// NewConsent is Service.Consent for a SessionStore or a People that may lack some methods.
+// Without them it gives no sign-in back to its limit, and changes no password.
+//
+// Deprecated: Use Service.Consent.
+func NewConsent(service *Service, sessions SessionStore, people People) *Consent {
+	return &Consent{service: service, sessions: completeSessions(sessions), people: completePeople(people)}
+}
+
 // partialStore fills in what a Store lacks.
 type partialStore struct {
 	Store

@@ -42,7 +42,7 @@ func Example() {
 	// proxy serves them over HTTP, and forwards all other requests to Keystone.
 	handler, err := proxy.New(proxy.Options{
 		Service: service, KeystoneURL: keystoneURL, Transport: client.Transport(), Observer: noMetrics{},
-		Consent: oauth.NewConsent(service, store, client), CookieKeys: [][]byte{key},
+		Consent: service.Consent(), CookieKeys: [][]byte{key},
 	})
 	if err != nil {
 		log.Fatal(err)

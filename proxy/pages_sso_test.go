@@ -115,7 +115,7 @@ func TestASignOutGoesThroughTheProviderOrSaysThatItCannot(t *testing.T) {
 	}
 	// The provider still knows the browser after another way of signing in.
 	v.submit("token", "token", v.Alice.Token.Reveal()).submit("sign_out").leadsTo(provider.LogoutURL)
-	if v.open(applicationsPage).shows(http.StatusOK, "You are signed out."); v.address != began {
+	if v.open(applicationsPage).shows(http.StatusOK, "You are signed out. This page cannot see whether"); v.address != began {
 		t.Errorf("the return leads to %s, want %s", v.address, began)
 	}
 	v.open(v.address).finds(`(signed out)`)

@@ -52,7 +52,8 @@ func TestEveryPageIsLegibleAndLabelledOnPhoneAndDesktopInLightAndDark(t *testing
 	e.Delegate(backups, user, "member", "reader")
 	code := e.RequireTOTP(user)
 
-	b.open(link(e, backups, user.ProjectID, "https://backups.example/callback"))
+	b.open(linkTo(e, requestToken(e, sandbox.RequestToken(backups, user.ProjectID).
+		With("oauth_callback", "https://backups.example/callback").With("requested_label", "backup-01"))))
 	b.inspect("sign-in")
 	b.signIn(sandbox.User{Name: user.Name, Password: "wrong"})
 	b.do(chromedp.Click(control("Single sign-on")))
@@ -85,7 +86,7 @@ func (b tab) inspect(page string) {
 	tree := harness.Must(chromedp.Call(b.ctx, accessibility.GetFullAXTree, accessibility.GetFullAXTreeParams{}))(t)
 	controls := 0
 	for _, node := range tree.Nodes {
-		if !node.Ignored && slices.Contains([]string{`"button"`, `"textbox"`, `"checkbox"`, `"link"`}, string(node.Role.Value)) {
+		if !node.Ignored && slices.Contains([]string{`"button"`, `"textbox"`, `"checkbox"`, `"combobox"`, `"link"`}, string(node.Role.Value)) {
 			if controls++; string(node.Name.Value) == `""` {
 				t.Errorf("%s: a screen reader has no name for a %s", page, node.Role.Value)
 			}

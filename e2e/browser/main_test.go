@@ -4,6 +4,8 @@ package browser
 
 import (
 	"context"
+	"encoding/json"
+	"net/http"
 	"os"
 	"slices"
 	"sync"
@@ -117,8 +119,36 @@ func describedConsumer(e *harness.Env, description string) sandbox.Credentials {
 // link returns the approval page's address for a new request token.
 func link(e *harness.Env, consumer sandbox.Credentials, projectID, callback string) string {
 	e.T.Helper()
-	request := harness.Must(e.Client.OAuthToken(e.T.Context(), sandbox.RequestToken(consumer, projectID).With("oauth_callback", callback)))(e.T)
+	return linkTo(e, requestToken(e, sandbox.RequestToken(consumer, projectID).With("oauth_callback", callback)))
+}
+
+func requestToken(e *harness.Env, r sandbox.Request) sandbox.Credentials {
+	e.T.Helper()
+	return harness.Must(e.Client.OAuthToken(e.T.Context(), r))(e.T)
+}
+
+func linkTo(e *harness.Env, request sandbox.Credentials) string {
 	return e.Client.URL + "/v3/OS-OAUTH1/authorize?oauth_token=" + request.Key
+}
+
+// call is a request of the admin's that must succeed. It returns the id of what it made, if anything.
+func call(e *harness.Env, method, path, body string) string {
+	e.T.Helper()
+	answer := e.Do(sandbox.Request{Method: method, Path: path, Token: e.Admin.Token, Body: body})
+	if answer.Status >= http.StatusMultipleChoices {
+		e.T.Fatal(answer)
+	}
+	var made map[string]struct{ ID string }
+	_ = json.Unmarshal(answer.Body, &made) // many answers have no body
+	for _, thing := range made {
+		return thing.ID
+	}
+	return ""
+}
+
+func setSettings(e *harness.Env, consumer sandbox.Credentials, settings string) {
+	e.T.Helper()
+	call(e, http.MethodPatch, "/v3/OS-OAUTH1/consumers/"+consumer.Key+"/settings", `{"settings":`+settings+`}`)
 }
 
 func applications(e *harness.Env) string { return e.Client.URL + "/v3/OS-OAUTH1/applications" }

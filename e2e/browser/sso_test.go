@@ -45,7 +45,7 @@ func newCampus(t *testing.T) campus {
 	})
 	c.Env = harness.NewOn(t, k, func(c *config.Config) {
 		c.Listen, c.PublicURLs, c.TrustedProxies = listen, []string{public}, []string{"127.0.0.1"}
-		c.OAuth.ConsentPage, c.Consent.Title, c.Consent.SSO = true, "Example Research Cloud", []config.SSOProvider{sandbox.SSOProvider}
+		c.OAuth.ConsentPage, c.Consent.Title, c.Consent.SSO = true, "Example Research Cloud", []config.SSOProvider{sandbox.SSOProviderAt(public)}
 	}).At(public)
 	harness.Check(t, k.Admin.PointCatalog(ctx, public))
 	group := harness.Must(k.Admin.Federate(ctx, provider))(t)
@@ -95,6 +95,10 @@ func TestSingleSignOn(t *testing.T) {
 	t.Run("from os-oauth login to the openstack command and logout", c.logsInFromTheTerminal)
 	t.Run("a grant of a mapped role pauses, and works again after the next sign-in", c.pausesAndResumes)
 	t.Run("a forged post to the callback signs nobody in", c.refusesAForgedPost)
+	t.Run("each tab comes back to its own request, also by Back", c.keepsTabsApart)
+	t.Run("after a sign-out the provider asks the next person who they are", c.signsOutAtTheProvider)
+	t.Run("a disabled user cannot approve", c.refusesADisabledUser)
+	t.Run("a disabled provider gets a page with a way back", c.explainsADisabledProvider)
 }
 
 func (c campus) refusesAMappedRole(t *testing.T) {
@@ -175,6 +179,8 @@ func (c campus) pausesAndResumes(t *testing.T) {
 	later := newTab(t)
 	later.open(applications(e))
 	later.signOn("barbara")
+	later.shows("Paused", "Your sign-in has renewed them", "10 minutes", "pause on")
+	later.inspect("paused-sso")
 	emptyRoleCache()
 	harness.Equal(t, "the token's project", e.Token(sandbox.Mint(consumer, access)).Project.ID, c.projects[0].ID)
 }

@@ -6,7 +6,10 @@ import (
 	"context"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
@@ -22,7 +25,18 @@ type tab struct {
 // newTab also fails the test if a page breaks its Content-Security-Policy.
 func newTab(t *testing.T) tab {
 	t.Helper()
-	ctx, closeTab := chromedp.NewContext(chromium.ctx, chromedp.WithNewBrowserContext())
+	return openTab(t, chromium.ctx, chromedp.WithNewBrowserContext())
+}
+
+// sibling opens another tab with the same cookies.
+func (b tab) sibling() tab {
+	b.t.Helper()
+	return openTab(b.t, b.ctx)
+}
+
+func openTab(t *testing.T, parent context.Context, options ...chromedp.ContextOption) tab {
+	t.Helper()
+	ctx, closeTab := chromedp.NewContext(parent, options...)
 	harness.Check(t, chromedp.Do(ctx))
 	messages, done := chromedp.Console(ctx), make(chan struct{})
 	go func() {
@@ -45,7 +59,14 @@ func (b tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
 	ctx, cancel := context.WithTimeout(b.ctx, harness.Patience)
 	defer cancel()
+	b.toFront()
 	harness.Check(b.t, chromedp.Do(ctx, steps...))
+}
+
+// toFront is needed because a tab in the background draws nothing, and so takes no clicks.
+func (b tab) toFront() {
+	b.t.Helper()
+	harness.Must(chromedp.Call(b.ctx, page.BringToFront, cdp.Empty{}))(b.t)
 }
 
 // load takes steps that lead to another page, and returns its status.
@@ -53,6 +74,7 @@ func (b tab) load(steps ...chromedp.Action[chromedp.Void]) int {
 	b.t.Helper()
 	ctx, cancel := context.WithTimeout(b.ctx, harness.Patience)
 	defer cancel()
+	b.toFront()
 	return int(harness.Must(chromedp.RunResponse(ctx, steps...))(b.t).Status)
 }
 
@@ -75,6 +97,21 @@ func (b tab) fill(selector, text string) {
 	b.t.Helper()
 	b.do(chromedp.Focus(chromedp.CSS(selector)))
 	evaluate[bool](b, `document.activeElement.select(), document.execCommand("insertText", false, `+sandbox.Quote(text)+`)`)
+}
+
+// choose picks the option with that text.
+func (b tab) choose(text string) {
+	b.t.Helper()
+	evaluate[bool](b, `[...document.querySelectorAll("option")].find(o => o.text == `+sandbox.Quote(text)+`).selected = true`)
+}
+
+// doubleClick presses a button twice. The paused proxy keeps the first click from finishing before the second.
+func (b tab) doubleClick(proxy *sandbox.Proxy, text string) {
+	b.t.Helper()
+	proxy.Pause()
+	resume := time.AfterFunc(time.Second, proxy.Resume)
+	b.t.Cleanup(func() { resume.Stop() })
+	evaluate[bool](b, `{ const button = `+string(control(text))+`; setTimeout(() => { button.click(); setTimeout(() => button.click(), 150) }); true }`)
 }
 
 func (b tab) signIn(user sandbox.User) {
@@ -107,6 +144,17 @@ func (b tab) shows(phrases ...string) {
 	for _, phrase := range phrases {
 		if !strings.Contains(text, phrase) {
 			b.t.Fatalf("%s does not show %q, but:\n%s", b.address(), phrase, text)
+		}
+	}
+}
+
+// lacks fails the test if the page shows one of the phrases.
+func (b tab) lacks(phrases ...string) {
+	b.t.Helper()
+	text := evaluate[string](b, "document.body.innerText")
+	for _, phrase := range phrases {
+		if strings.Contains(text, phrase) {
+			b.t.Errorf("%s shows %q:\n%s", b.address(), phrase, text)
 		}
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -52,7 +51,7 @@ func TestAPersonApprovesTheExampleAndLaterRevokesIt(t *testing.T) {
 	b.shows("revoked or has expired")
 }
 
-func TestDenyEndsTheRequestAndTellsTheExample(t *testing.T) {
+func TestADoubleClickOnDenyEndsTheRequestAndTellsTheExample(t *testing.T) {
 	parallel(t)
 	e := newCloud(t)
 	user := e.User()
@@ -62,8 +61,8 @@ func TestDenyEndsTheRequestAndTellsTheExample(t *testing.T) {
 	b.signIn(user)
 	request := b.address()
 
-	b.press("Deny")
-	b.shows("you denied the request")
+	b.doubleClick(e.Proxy, "Deny")
+	b.await("you denied the request")
 
 	other := newTab(t)
 	harness.Equal(t, "status of the link", other.open(request), http.StatusNotFound)
@@ -126,14 +125,7 @@ func TestADoubleClickOnApproveConnectsTheExampleOnce(t *testing.T) {
 	b.press("Connect")
 	b.signIn(user)
 
-	// The paused proxy keeps the first click from finishing before the second.
-	e.Proxy.Pause()
-	resume := time.AfterFunc(time.Second, e.Proxy.Resume)
-	defer resume.Stop()
-	evaluate[bool](b, `{ const approve = `+string(control("Approve"))+`; setTimeout(() => { approve.click(); setTimeout(() => approve.click(), 150) }); true }`)
-	harness.Eventually(t, "the example shows the account", func() bool {
-		text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string]("document.body.innerText")) // it fails between two pages
-		return strings.Contains(text, "Acting as "+user.Name)
-	})
+	b.doubleClick(e.Proxy, "Approve")
+	b.await("Acting as " + user.Name)
 	harness.Eventually(t, "one trust is left", func() bool { return len(e.Trusts(user.ID)) == 1 })
 }

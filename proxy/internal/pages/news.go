@@ -12,6 +12,7 @@ type newsKind string
 
 const (
 	signedOut       newsKind = "signed_out"
+	signedOutHere   newsKind = "signed_out_here"
 	alreadySignedIn newsKind = "already_signed_in"
 	passwordChanged newsKind = "password_changed"
 	revokedOne      newsKind = "revoked"
@@ -26,8 +27,8 @@ type news struct {
 	ExpiresAt time.Time `json:"end"`
 	// Page is where a sign-out leads, if that is by way of a provider.
 	Page place `json:"page,omitempty"`
-	// StillKnownTo names the provider whose own session a sign-out could not end.
-	StillKnownTo string `json:"idp,omitempty"`
+	// Provider names the one that had signed the person in, if any.
+	Provider string `json:"idp,omitempty"`
 	// Grant is the id of the one that was revoked, and Count the number of all.
 	Grant string `json:"grant,omitempty"`
 	Count int    `json:"count,omitempty"`
@@ -62,11 +63,14 @@ const servicesLag = " Some services may take a few minutes to notice."
 
 func (n news) text() string {
 	switch n.Kind {
+	case signedOutHere:
+		return "You are signed out here, but " + n.Provider + " still knows you, and would let the next person in as you. Close the browser, with all its windows."
 	case signedOut:
-		if n.StillKnownTo != "" {
-			return "You are signed out here, but " + n.StillKnownTo + " still knows you, and would let the next person in as you. Close the browser, with all its windows."
+		if n.Provider == "" {
+			return "You are signed out."
 		}
-		return "You are signed out."
+		// Keystone's web server does not reach the provider once its own session has lapsed.
+		return "You are signed out. This page cannot see whether " + n.Provider + " has signed you out too, so close the browser if others use it."
 	case alreadySignedIn:
 		return "This browser was already signed in, so that sign-in was not used. For another account, sign out first."
 	case passwordChanged:

@@ -11,7 +11,7 @@ import (
 func (v *visit) signOut() error {
 	v.w.Route, v.w.UserID = "sign_out", v.state.session.UserID
 	failure := v.consent.SignOut(v.r.Context(), v.state.session)
-	provider, _ := v.provider(v.state.provider)
+	provider, bySSO := v.provider(v.state.provider)
 
 	state := v.state.with(oauth.Session{})
 	state.provider, state.trips = "", slices.Clone(state.trips)
@@ -22,9 +22,9 @@ func (v *visit) signOut() error {
 		return err
 	}
 
-	done := news{Kind: signedOut}
-	if provider.LogoutURL == "" {
-		done.StillKnownTo = provider.Name
+	done := news{Kind: signedOut, Provider: provider.Name}
+	if bySSO && (provider.LogoutURL == "" || failure != nil) {
+		done.Kind = signedOutHere
 	}
 	if failure != nil {
 		return v.showNotice(v.w.Refuse(failure), notice{
