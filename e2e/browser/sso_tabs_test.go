@@ -14,6 +14,7 @@ const providerButton = "Sign in with Example University"
 
 func (c campus) keepsTabsApart(t *testing.T) {
 	e, alpha := c.For(t), newTab(t)
+	harness.Check(t, e.Admin.SetAuthorizationTTL(t.Context(), 60))
 	beta := alpha.sibling()
 	alphaLink, betaLink := link(e, describedConsumer(e, "Alpha"), c.projects[0].ID, "oob"), link(e, describedConsumer(e, "Beta"), c.projects[0].ID, "oob")
 	alpha.open(alphaLink)
@@ -26,9 +27,10 @@ func (c campus) keepsTabsApart(t *testing.T) {
 	alpha.press("Approve")
 	alpha.shows("You approved", "Alpha")
 
-	evaluate[bool](beta, "history.back(), true")
+	// Back may lead to Keystone's page, which posts a token again. With dev/idp it stops at the provider's form.
+	evaluate[bool](beta, "location.href = document.referrer, true")
 	beta.await("already signed in")
-	harness.Equal(t, "address after Back", beta.address(), betaLink)
+	harness.Equal(t, "address after a second post", beta.address(), betaLink)
 }
 
 func (c campus) signsOutAtTheProvider(t *testing.T) {

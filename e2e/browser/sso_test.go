@@ -95,7 +95,7 @@ func TestSingleSignOn(t *testing.T) {
 	t.Run("from os-oauth login to the openstack command and logout", c.logsInFromTheTerminal)
 	t.Run("a grant of a mapped role pauses, and works again after the next sign-in", c.pausesAndResumes)
 	t.Run("a forged post to the callback signs nobody in", c.refusesAForgedPost)
-	t.Run("each tab comes back to its own request, also by Back", c.keepsTabsApart)
+	t.Run("each tab comes back to its own request, also when Keystone's page posts twice", c.keepsTabsApart)
 	t.Run("after a sign-out the provider asks the next person who they are", c.signsOutAtTheProvider)
 	t.Run("a disabled user cannot approve", c.refusesADisabledUser)
 	t.Run("a disabled provider gets a page with a way back", c.explainsADisabledProvider)
