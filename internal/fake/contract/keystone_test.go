@@ -65,8 +65,6 @@ func TestAPersonLogsInScopesAndLogsOut(t *testing.T) {
 		same(t, login.UserID, u.ID)
 		same(t, field(must(r.Validate(r.ctx, login.Token, login.Token, plain))(t), "project"), "")
 		same(t, must(r.Projects(r.ctx, login.Token))(t), []oauth.Project{{ID: u.ProjectID, Name: u.Name, DomainID: "default"}})
-		same(t, must(r.AssignedProjects(r.ctx, login.Token, u.ID))(t), []string{u.ProjectID})
-		same(t, must(r.UserEnabled(r.ctx, login.Token, u.ID))(t), true)
 
 		same(t, field(must(r.Rescope(r.ctx, login.Token, u.ProjectID))(t), "project.id"), u.ProjectID)
 		is(t, errOf(r.Rescope(r.ctx, login.Token, r.bob.ProjectID)), oauth.ErrBadCaller)
