@@ -78,3 +78,20 @@ func TestTheRecipeForAnAccountThatWasBrokenInto(t *testing.T) {
 		return e.Do(sandbox.Get(fresh.ID, sandbox.AccessTokensPath(user.ID))).Status == http.StatusOK
 	})
 }
+
+func TestTheRecipeForGrantsThatLostTheirUsersIndex(t *testing.T) {
+	t.Parallel()
+	e := harness.New(t)
+	d := e.Delegation()
+	second, bystander := e.Delegate(d.Consumer, d.User), e.Delegate(d.Consumer, e.User())
+	redis := e.RedisClient()
+	harness.Check(t, redis.Del(t.Context(), harness.Must(redis.Keys(t.Context(), "*:u:*").Result())(t)...).Err())
+	s := newShell(t, "OS_AUTH_URL="+e.Proxy.URL, "OS_TOKEN="+e.Admin.SystemToken, "USER_ID="+d.User.ID)
+	s.run("os-oauth grant revoke --yes --user $USER_ID", 0, "0 ended")
+	e.Token(d.Mint())
+
+	steps(t, s, "Redis evicted keys")()
+	e.Refused(d.Mint(), http.StatusUnauthorized)
+	e.Refused(second.Mint(), http.StatusUnauthorized)
+	e.Token(bystander.Mint())
+}

@@ -150,7 +150,7 @@ func TestADenialATimeOutAndCtrlCChangeNoFile(t *testing.T) {
 }
 
 // Terraform's OpenStack provider hands these options to gophercloud. Its allow_reauth is true by default.
-func TestThePrintedTokenWorksInGophercloudWithoutAScope(t *testing.T) {
+func TestThePrintedTokenWorksInGophercloudForItsOwnProject(t *testing.T) {
 	t.Parallel()
 	p := newPerson(t)
 	p.logIn(p.firstLogin(p.e.Proxy.URL) + " --project " + p.user.ProjectID)
@@ -167,7 +167,9 @@ func TestThePrintedTokenWorksInGophercloudWithoutAScope(t *testing.T) {
 		t.Errorf("with allow_reauth: %v", err)
 	}
 	options.Scope.ProjectID = p.user.ProjectID
+	harness.Equal(t, "the token for its own project", harness.Must(openstack.AuthenticatedClient(t.Context(), options))(t).Token(), options.TokenID)
+	options.Scope.ProjectID = p.e.Admin.ProjectID
 	if _, err := openstack.AuthenticatedClient(t.Context(), options); !gophercloud.ResponseCodeIs(err, http.StatusForbidden) {
-		t.Errorf("with the token's own project: %v", err)
+		t.Errorf("with another project: %v", err)
 	}
 }
