@@ -121,6 +121,7 @@ inspect() {
 		python_module openstackclient python3-openstackclient
 		python_module keystonemiddleware python3-keystonemiddleware
 		python_module requests_oauthlib python3-requests-oauthlib
+		program jq jq
 		;;
 	race)
 		program gcc gcc
