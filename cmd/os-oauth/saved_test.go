@@ -54,6 +54,7 @@ func TestOnlyAGrantIsHandedOut(t *testing.T) {
 
 func TestUseWarnsOfANearEndAndOfPlainHTTP(t *testing.T) {
 	r := published(t)
+	r.write("clouds.yaml", "clouds:\n  home: {auth: {password: p}}\n")
 	r.run(urlLogin, 0)
 	for _, c := range []struct {
 		age, left time.Duration

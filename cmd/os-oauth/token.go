@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -27,6 +28,9 @@ func (a *app) tokenCommand() *cobra.Command {
 }
 
 func (a *app) token(ctx context.Context, _ []string) error {
+	if cmp.Or(a.cloudName, a.endpoint.AuthURL, a.search.Getenv("OS_AUTH_URL")) == "" {
+		a.cloudName, _ = a.onlyLogin() // without one, connect looks further
+	}
 	client, cloud, err := a.connect(ctx)
 	if err != nil {
 		return err

@@ -75,6 +75,9 @@ func TestLoginThroughAnHTTPSProxyWithAPrivateCAAndAPathPrefix(t *testing.T) {
 	command := p.firstLogin(publicURL+"/") + " --no-browser --project " + p.user.ProjectID
 
 	p.run(command, 1, "unknown authority", "OS_CACERT")
+	for _, bundle := range []string{"ca.pem", "."} {
+		p.with("REQUESTS_CA_BUNDLE="+bundle).run(command+" --timeout 50ms", 1, "timed out")
+	}
 	login := p.with("OS_CACERT=ca.pem").start(command)
 	_, requestKey := login.address()
 	fmt.Fprintln(login.stdin, p.e.Authorize(p.user, sandbox.Credentials{Key: requestKey}))
