@@ -77,6 +77,20 @@ func TestOnlyADeletionThatNeedsSomeoneCountsAsFailing(t *testing.T) {
 	})
 }
 
+func TestAnEndedRecordThatDoesNotOpenBreaksNoList(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		c := b.consumer()
+		name := kindAccess.name(b.delegate(c, "user").ID)
+		b.put(name, b.get(name)+"x")
+		ok(t, errOf(b.EndUserGrants(b.ctx, "user", b.now)))
+		sound := b.delegate(c, "user")
+		found, err := b.Grants(b.ctx, oauth.GrantFilter{UserID: "user"}, oauth.Page{Limit: 10}, b.now)
+		ok(t, err)
+		same(t, len(found.Grants), 1)
+		same(t, found.Grants[0].ID, sound.ID)
+	})
+}
+
 func TestAnEndedGrantIsResealed(t *testing.T) {
 	onEveryMode(t, func(t *testing.T, b *rig) {
 		d := b.delegate(b.consumer(), "user").Delegation

@@ -40,6 +40,9 @@ func (g storedGrant) open(keys keyring, id string, now time.Time) (t *oauth.Acce
 			t = &oauth.AccessToken{Delegation: *d, ExpiresAt: earliest(g.lapsesAt, g.entry.expiry())}
 		}
 	}
+	if g.standing == "ended" || g.standing == "deleted" {
+		err = nil // An ended record that does not open must not keep its user's lists from working.
+	}
 	if t == nil {
 		return nil, err
 	}

@@ -57,7 +57,7 @@ func (s *Store) addRequest(ctx context.Context, n oauth.Nonce, t oauth.RequestTo
 	}
 	life := t.ExpiresAt.Sub(now)
 	return s.change(ctx, s.spending(n, addRequestTokenScript,
-		t.ID, sealRequest(s.keys, t, from), millis(now), millis(t.ExpiresAt), lifetime(life+min(life, maxGrace)), max(maxPending, 0), maxOwn))
+		t.ID, sealRequest(s.keys, t, from), millis(now), millis(t.ExpiresAt), lifetime(life+min(life, maxGrace)), max(maxPending, 0), maxOwn, oauth.FewPending))
 }
 
 // DropUnapproved implements oauth.CompleteStore. It looks at no more request tokens than

@@ -44,17 +44,17 @@ func (s *Service) Revoke(ctx context.Context, caller Caller, userID, id string) 
 //
 // Keystone deletes a user's trusts with the user, and tells nobody. So it is asked about
 // this one, and a grant whose trust is gone ends here as it would at its next login.
-func (s *Service) AnyGrant(ctx context.Context, caller Caller, id string) (AccessToken, error) {
+func (s *Service) AnyGrant(ctx context.Context, caller Caller, id string) (_ AccessToken, endedNow bool, _ error) {
 	if !caller.admin && !caller.reader {
-		return AccessToken{}, errNotAllowed
+		return AccessToken{}, false, errNotAllowed
 	}
 	t, err := s.readGrant(ctx, id)
 	if err != nil || t.State.ended() || !errors.Is(s.keystone.CheckTrust(ctx, t.TrustID), ErrTrustGone) {
-		return t, err
+		return t, false, err
 	}
 	now := s.now()
 	t.State, t.EndedAt = StateRevoked, now
-	return t, s.store.Revoke(context.WithoutCancel(ctx), t.Delegation, now, now)
+	return t, true, s.store.Revoke(context.WithoutCancel(ctx), t.Delegation, now, now)
 }
 
 // RevokeAnyGrant is Revoke for an admin who need not know whose grant it is.

@@ -22,8 +22,8 @@ type CompleteStore interface {
 	// EndApproval ends a request token, and makes its approval a debt.
 	EndApproval(ctx context.Context, n Nonce, t RequestToken, a Approval, now time.Time) error
 	// AddPublicRequestToken is AddRequestToken for a published consumer. It also returns
-	// ErrTooManyPendingHere if n.Spender has maxOwn unexpired ones. A refusal leaves
-	// nothing in the store, not even the nonce.
+	// ErrTooManyPendingHere if n.Spender has maxOwn unexpired ones, or FewPending once half
+	// of maxPending is taken. A refusal leaves nothing in the store, not even the nonce.
 	AddPublicRequestToken(ctx context.Context, n Nonce, t RequestToken, now time.Time, maxPending, maxOwn int) error
 	// DropUnapproved ends a consumer's request tokens that have no approval. It returns
 	// how many, with an error too.

@@ -22,7 +22,9 @@ func tryCredential(c *fake.Cloud, access oauth.AccessToken, scope oauth.Scope) e
 
 func grantOf(c *fake.Cloud, id string) oauth.AccessToken {
 	c.T.Helper()
-	return must(c.Service.AnyGrant(c.T.Context(), c.Caller(c.Admin), id))(c.T)
+	t, _, err := c.Service.AnyGrant(c.T.Context(), c.Caller(c.Admin), id)
+	is(c.T, err, nil)
+	return t
 }
 
 func TestACredentialCostsTheSameCallsAsASignatureAndOnlyItsHashIsStored(t *testing.T) {

@@ -24,7 +24,19 @@ func (s *Service) Exchange(ctx context.Context, r SignedRequest) (t AccessToken,
 	if err := s.opts.Admit(); err != nil {
 		return AccessToken{}, err
 	}
+	nonceSpent := false
 	err = s.verify(ctx, r, exchangeStep, func(creds Credentials, nonce Nonce) (err error) {
+		// With undelegable roles, the right verifier leads to a call to Keystone, and so takes visibly
+		// longer. The nonce is then spent first, so that copies of one request cannot try many.
+		if creds.Approval != nil && len(s.opts.Policy.UndelegableRoles) > 0 {
+			if !nonceSpent {
+				if err := s.store.SpendNonce(ctx, nonce); err != nil {
+					return err
+				}
+			}
+			nonce, nonceSpent = s.ownNonce(nonce.ConsumerID), true
+			nonce.Revision, nonce.RateLimit = creds.Consumer.Revision, 0
+		}
 		t, err = s.exchange(ctx, creds, nonce, Secret(r.Param("oauth_verifier")))
 		return err
 	})
@@ -44,17 +56,6 @@ func (s *Service) exchange(ctx context.Context, creds Credentials, nonce Nonce, 
 		return AccessToken{}, ErrEnded
 	}
 
-	// The terms may have changed since the approval.
-	terms, refusal := s.termsWith(*creds.Consumer, *request)
-	if terms.needsTrial() {
-		// The right verifier leads to a call to Keystone, and so takes visibly longer. The nonce is
-		// spent before any verifier is compared, so that copies of a request cannot try many.
-		if err := s.store.SpendNonce(ctx, nonce); err != nil {
-			return AccessToken{}, err
-		}
-		nonce = s.ownNonce(nonce.ConsumerID)
-		nonce.Revision, nonce.RateLimit = creds.Consumer.Revision, 0
-	}
 	if !approval.Verifier.Equal(verifier) {
 		// A client that hangs up must not make its guess a free one.
 		if err := s.store.CountWrongVerifier(context.WithoutCancel(ctx), nonce, *request, *approval, maxWrongVerifiers, now); err != nil {
@@ -64,6 +65,8 @@ func (s *Service) exchange(ctx context.Context, creds Credentials, nonce Nonce, 
 			"The verifier is wrong. %d wrong verifiers end the request token.", maxWrongVerifiers)
 	}
 
+	// The terms may have changed since the approval.
+	terms, refusal := s.termsWith(*creds.Consumer, *request)
 	if refusal == nil {
 		refusal = s.checkGranted(ctx, terms, approval.Delegation)
 	}

@@ -128,7 +128,8 @@ func TestTheCloudsGrantsAreForAdminsAndComeInPages(t *testing.T) {
 	same(t, got, slices.Sorted(slices.Values(want)))
 	alice := c.Caller(c.Alice)
 	refused(t, errOf(c.Service.CloudGrants(t.Context(), alice, oauth.GrantFilter{UserID: c.Alice.ID}, oauth.Page{Limit: 1})), "not_allowed")
-	refused(t, errOf(c.Service.AnyGrant(t.Context(), alice, want[0])), "not_allowed")
+	_, _, err := c.Service.AnyGrant(t.Context(), alice, want[0])
+	refused(t, err, "not_allowed")
 	refused(t, errOf(c.Service.RevokeAnyGrant(t.Context(), alice, want[0])), "not_allowed")
 }
 
@@ -184,6 +185,17 @@ func TestASpentNonceTriesNoFurtherVerifier(t *testing.T) {
 	wrong := callsOf(c)
 	is(t, guess(approval.Verifier.Reveal()), oauth.ErrReplay)
 	same(t, callsOf(c), wrong)
+}
+
+func TestAChangeOfTheConsumerDuringAnExchangeDoesNotMakeItAReplay(t *testing.T) {
+	c := fake.NewCloud(t, func(o *oauth.Options) { o.Policy.UndelegableRoles = []string{"admin"} })
+	request, approval := c.Approve(c.Alice)
+	c.Keystone.Before("Mint", func(context.Context) error {
+		c.Keystone.Fail("Mint", nil)
+		rotateElsewhere(c, time.Hour)
+		return nil
+	})
+	is(t, errOf(exchangeApproval(c, request, approval)), nil)
 }
 
 func TestAPaceSpreadsBulkDeletionsOverAllReplicasAndHoldsUpNoRevocation(t *testing.T) {

@@ -16,6 +16,9 @@ const (
 	maxPublicPending  = 10_000
 	// maxPendingPerAddress leaves room for a lecture hall behind one address.
 	maxPendingPerAddress = 500
+	// FewPending is what one address may have once half of all is taken, so that the
+	// other half is left for a thousand addresses.
+	FewPending = 5
 	// maxPublicRequestBytes bounds the callback, the roles and the label together.
 	maxPublicRequestBytes = 1024
 	// publishingLease is how long a replica that died while publishing holds up the next try.
@@ -93,7 +96,7 @@ func (s *Service) addPublicRequest(ctx context.Context, nonce Nonce, t *RequestT
 	life := min(s.opts.RequestTokenTTL, publicRequestLife)
 	t.ExpiresAt = now.Add(life)
 	// Anyone can sign such a request, so its nonce protects nothing once its token is gone.
-	nonce.Keep, nonce.Spender = min(nonce.Keep, life), networkOf(from).String()
+	nonce.Keep, nonce.Spender = min(nonce.Keep, life), subscriberOf(from).String()
 	maxPending := maxPublicPending
 	if s.opts.MaxPendingRequestTokens > 0 {
 		maxPending = min(maxPending, s.opts.MaxPendingRequestTokens)
@@ -101,10 +104,10 @@ func (s *Service) addPublicRequest(ctx context.Context, nonce Nonce, t *RequestT
 	return s.store.AddPublicRequestToken(ctx, nonce, *t, now, maxPending, min(maxPendingPerAddress, max(maxPending/2, 1)))
 }
 
-// networkOf counts an IPv6 /64 as one address, since a single host can use all of it.
-func networkOf(from netip.Addr) netip.Addr {
+// subscriberOf counts an IPv6 /48 as one address, since one subscriber may have all of it.
+func subscriberOf(from netip.Addr) netip.Addr {
 	if from.Is6() {
-		return netip.PrefixFrom(from, 64).Masked().Addr()
+		return netip.PrefixFrom(from, 48).Masked().Addr()
 	}
 	return from
 }

@@ -2,6 +2,7 @@ package oauth_test
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
 	"strings"
 	"testing"
@@ -92,4 +93,20 @@ func TestOneAddressCannotKeepOthersFromLoggingIn(t *testing.T) {
 
 	same(t, must(c.Service.DropRequestTokens(t.Context(), c.Caller(c.Admin), c.Consumer.ID))(t), 510)
 	is(t, errOf(ask("2001:db8::1")), nil)
+}
+
+func TestManyLoudAddressesLeaveRoomForANewOne(t *testing.T) {
+	c := fake.NewCloud(t, func(o *oauth.Options) { o.MaxPendingRequestTokens = 200 })
+	changeElsewhere(c, publish)
+	ask := func(from string) error {
+		r := c.Sign("", "", param("oauth_callback", "oob"))
+		r.From = netip.MustParseAddr(from)
+		return errOf(c.Service.IssueRequestToken(t.Context(), r, c.Alice.ProjectID))
+	}
+	for i := range 1000 {
+		// One subscriber has all of these networks, and a dozen hosts help.
+		_ = ask(fmt.Sprintf("2001:db8:0:%x::1", i))
+		_ = ask(fmt.Sprintf("198.51.100.%d", i%12))
+	}
+	is(t, ask("192.0.2.1"), nil)
 }

@@ -25,7 +25,8 @@ type terms struct {
 	// lifetime is that of the access token; 0 never expires.
 	lifetime    time.Duration
 	undelegable []string
-	// oddProject is set at an authorization for a project whose id is not a UUID.
+	// oddProject is set at an authorization for a project whose id is not a UUID. That can
+	// make its tokens too short for the guards.
 	oddProject bool
 }
 
@@ -111,10 +112,6 @@ func (t terms) checkAsked(caller Token, roles []Role) error {
 	return nil
 }
 
-// needsTrial reports whether only a token of the trust can show that it may be granted. A
-// project id that is not a UUID can make that token too short for the guards.
-func (t terms) needsTrial() bool { return len(t.undelegable) > 0 || t.oddProject }
-
 // checkGranted judges a trust by what Keystone says of it, and so by the roles' real
 // names, however the user spelled them. Only a token shows which roles those imply.
 // The token that is minted for this is given to nobody.
@@ -124,7 +121,7 @@ func (s *Service) checkGranted(ctx context.Context, t terms, d Delegation) error
 			return err
 		}
 	}
-	if !t.needsTrial() {
+	if len(t.undelegable) == 0 && !t.oddProject {
 		return nil
 	}
 	bounded, cancel := context.WithTimeout(ctx, s.opts.KeystoneTimeout)

@@ -1,18 +1,19 @@
 #!lua
 -- Stores a request token, unless its consumer has too many that are pending. mostOwn is
 -- above 0 for a published consumer. It limits those with the record's label, which stands
--- for the client's address. Each call drops a bounded number of expired ones from its lists.
+-- for the client's address, and few takes its place once half of all is taken. Each call
+-- drops a bounded number of expired ones from its lists.
 -- Keys: r:<id>, p:<consumer>, p:<label>.
 --include with_records
 --include with_nonce
-local id, record, now, expiry, keep, most, mostOwn = unpack(ARGV, afterNonce)
+local id, record, now, expiry, keep, most, mostOwn, few = unpack(ARGV, afterNonce)
 local all, own = shard .. 'p:' .. consumer, shard .. 'p:' .. label(record)
 
-local function isFull(list, limit)
+local function pendingIn(list)
   local expired = redis.call('ZCOUNT', list, '-inf', now)
   local unexpired = redis.call('ZCARD', list) - expired
   if expired > 0 then redis.call('ZREMRANGEBYRANK', list, 0, math.min(expired, 100) - 1) end
-  return limit ~= '0' and unexpired >= tonumber(limit)
+  return unexpired
 end
 
 local function addTo(list)
@@ -28,11 +29,12 @@ local function add()
 end
 
 if mostOwn == '0' then
-  return withNonce(function() return isFull(all, most) and 'pending' or add() end)
+  return withNonce(function() return pendingIn(all) >= tonumber(most) and most ~= '0' and 'pending' or add() end)
 end
 -- Anyone can sign for this consumer, so a refusal stores nothing and uses nobody's allowance.
 if redis.call('EXISTS', shard .. 'n:' .. digest) == 0 then
-  if isFull(own, mostOwn) then return 'pending here' end
-  if isFull(all, most) then return 'pending' end
+  local taken = pendingIn(all)
+  if pendingIn(own) >= math.min(mostOwn, 2 * taken >= tonumber(most) and few or mostOwn) then return 'pending here' end
+  if taken >= tonumber(most) then return 'pending' end
 end
 return withNonce(add, true)

@@ -107,6 +107,7 @@ func TestAGrantsSecretNeverGoesOnToKeystoneAndKeystonesOwnCredentialsDo(t *testi
 		login(`"methods":["application_credential"],`+ours+`,"application_credential":{"id":"x","secret":"y"}`, ""),
 		login(`"methods":["application_credential"],"application_credential":{"id":"`+g.Access.Key+`","secret":"`+g.secret+`"}`, ""),
 		g.login("").WithPath("/v3/auth/OS-FEDERATION/saml2"),
+		g.login("").WithPath("/auth/tokens"),
 	} {
 		// Keystone's own answers lack this header.
 		answer := e.Expect(r, http.StatusBadRequest)

@@ -74,6 +74,7 @@ func TestADeletedUsersGrantEndsWhenItIsLookedAtAndADisabledOnesDoesNot(t *testin
 	harness.Equal(t, "disabled", state(), "active")
 	harness.Check(t, e.Admin.Call(t.Context(), http.MethodDelete, "/v3/users/"+d.User.ID, "", http.StatusNoContent))
 	harness.Equal(t, "deleted", state(), "revoked")
+	wantAudit(e, "revoked", d.Access.Key, `"reason":"trust_gone"`)
 }
 
 func TestAProjectWhoseIDIsNoUUIDWorksOrIsRefusedAtTheApproval(t *testing.T) {

@@ -49,6 +49,9 @@ func (s *Store) AddRequestToken(ctx context.Context, n oauth.Nonce, t oauth.Requ
 // AddPublicRequestToken implements oauth.CompleteStore.
 func (s *Store) AddPublicRequestToken(ctx context.Context, n oauth.Nonce, t oauth.RequestToken, now time.Time, maxPending, maxOwn int) error {
 	return s.do(ctx, "AddPublicRequestToken", func() error {
+		if 2*s.pending(t.ConsumerID, "", now) >= maxPending {
+			maxOwn = min(maxOwn, oauth.FewPending)
+		}
 		switch _, spent := s.nonces.get(n.Digest, s.now()); {
 		case spent:
 		case s.pending(t.ConsumerID, n.Spender, now) >= maxOwn:

@@ -182,6 +182,22 @@ func TestAPublishedConsumersRequestTokensAreLimitedForEachAddress(t *testing.T) 
 	})
 }
 
+func TestTheLastHalfOfAPublishedConsumersRoomIsForAddressesWithFewTokens(t *testing.T) {
+	onEach(t, stores, func(t *testing.T, r *storeRig) {
+		c := r.consumer("")
+		fill := func(from string) (granted int) {
+			for range 30 {
+				n := nonceOf(c.ID)
+				if n.Spender = from; r.AddPublicRequestToken(r.ctx, n, r.newRequest(c), r.now, 40, 15) == nil {
+					granted++
+				}
+			}
+			return granted
+		}
+		same(t, []int{fill("a"), fill("b"), fill("c")}, []int{15, 5, oauth.FewPending})
+	})
+}
+
 func TestOneHolderAtATimeMayPublish(t *testing.T) {
 	onEach(t, stores, func(t *testing.T, r *storeRig) {
 		is(t, errOf(r.PublishedID(r.ctx)), oauth.ErrUnknown)

@@ -46,9 +46,12 @@ func (a *API) getAccessToken(c call, caller oauth.Caller) error {
 }
 
 func (a *API) getCloudAccessToken(c call, caller oauth.Caller) error {
-	t, err := a.service.AnyGrant(c.r.Context(), caller, c.param("id"))
+	t, endedNow, err := a.service.AnyGrant(c.r.Context(), caller, c.param("id"))
 	if err != nil {
 		return err
+	}
+	if endedNow {
+		c.w.AuditDelegation("revoked", t.Delegation).Str("reason", oauth.ErrTrustGone.Reason).Send()
 	}
 	return c.sendAccessToken(c.showCloudAccessToken(t))
 }

@@ -2,6 +2,8 @@ package guard
 
 import (
 	"errors"
+	"net/http"
+	"strings"
 
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
@@ -25,7 +27,16 @@ func New(service *oauth.Service, keystone *upstream.Keystone) *Guard {
 }
 
 // Ordinary forwards a request that any token may make, unless its delegation has ended.
-func (g *Guard) Ordinary(w *reply.Writer, r *request.Request) error {
+func (g *Guard) Ordinary(w *reply.Writer, r *request.Request) (err error) {
+	// A client whose address lacks /v3 sends its login here.
+	if r.Method() == http.MethodPost && strings.HasSuffix(r.HTTP().URL.Path, "/auth/tokens") {
+		if r, err = r.WithBody(); err != nil {
+			return err
+		}
+		if r.HoldsGrantSecret() {
+			return request.BadBody("A login goes to /v3/auth/tokens. Nothing was sent to Keystone. Add /v3 to the auth URL.")
+		}
+	}
 	replacement, err := g.replaceEndedCaller(r)
 	if err != nil {
 		return err

@@ -28,6 +28,12 @@ func (l Login) HoldsGrantSecret() bool {
 	return found || holdsSecret(l.document)
 }
 
+// HoldsGrantSecret is the same for a body that WithBody has read, and that need not be JSON.
+func (r *Request) HoldsGrantSecret() bool {
+	login, _ := parseLogin(r.body)
+	return login.HoldsGrantSecret() || credentialSecret.Match(r.body)
+}
+
 func holdsSecret(value gjson.Result) (found bool) {
 	if !strings.Contains(value.Raw, `\u`) {
 		return credentialSecret.MatchString(value.Raw)
