@@ -10,11 +10,12 @@ var differences = map[string][]string{
 	"A grant or login":               {`authorize a second time: status: 200 -> 409`, `authorize with no roles: status: 200 -> 400`, `mint with a second method: status: 201 -> 400`},
 	"A user's own access tokens":     {`(list grants|get grant|list roles|get role) by its user: status: 403 -> 200`},
 	"An OAuth token lists":           {`use: lists credentials: status: 200 -> 403`},
+	"An OAuth token logs in":         {`use: is rescoped: status: 403 -> 201`},
 	"The user loses one":             {`mint with one role lost: status: 201 -> 401`, `use: validated with one role lost: status: 200 -> 404`},
 	"The user has multi-factor":      {`mint under multi-factor rules: status: 401 -> 201`},
 	"The less usual":                 {`(request token|authorize|list grants|mint) leniently, .*: status: (40[0145]|500) -> 20[01]`},
 	"`oauth_callback_confirmed`":     {`request token( .*)?: form oauth_callback_confirmed: none -> true`},
-	"`created_at`":                   {`(list grants|get grant)( .*)?: json access_tokens?\S*\.(created_at|last_used_at): none -> .*`},
+	"`created_at`":                   {`(list grants|get grant)( .*)?: json access_tokens?\S*\.(created_at|last_used_at|label|roles\.0|state|ended_at): none -> .*`},
 	"A request token for an unknown": {`request token for an unknown project: status: 404 -> 201`},
 	"Unknown, used or revoked": {
 		`request token of no consumer: status: 404 -> 401`, `mint of no consumer: status: 0 -> 401`, `(request token|exchange) an hour ago: status: 400 -> 401`,

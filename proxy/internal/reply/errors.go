@@ -86,7 +86,11 @@ func (w *Writer) Refuse(err error) (status int) {
 // empty for all other refusals, since some of those must look alike.
 func publicReason(err error) string {
 	_, aboutGrant := errors.AsType[*oauth.GrantError](err)
-	switch reason := RefusalOf(err).Reason; reason {
+	refusal := RefusalOf(err)
+	if refusal.Kind == oauth.NotFound {
+		return "" // A validation's answer stays as Keystone's would be.
+	}
+	switch reason := refusal.Reason; reason {
 	case "expired", "revoked":
 		if aboutGrant {
 			return "grant_" + reason
