@@ -37,6 +37,8 @@ keystone() {
 		suite "the flow and the guards on Keystone $SANDBOX_KEYSTONE" ./e2e ./e2e/guards
 		suite "the comparison with the built-in, the life of trusts, and check, on Keystone $SANDBOX_KEYSTONE" \
 			-run 'DiffersFromTheBuiltIn|Trust|Grants|TestCheck(Trial|Fails|Notices|Passes|NamesTheKeystone)' ./e2e/clients ./e2e/faults ./internal/fake/contract
+		suite "application credentials and the states of a grant on Keystone $SANDBOX_KEYSTONE" \
+			-run 'NoUUID|ApplicationCredential|ItselfBack|WholeLife|DeletedUsers' ./e2e/controls
 	done
 }
 
