@@ -153,4 +153,3 @@ func (c *Client) ScopeTo(ctx context.Context, token oauth.Secret, projectID stri
 	}
 	return "", oauth.ErrNoRole
 }
-

@@ -61,7 +61,7 @@ func TestEveryWayToSignInIsGivenBack(t *testing.T) {
 
 func TestAStoreThatCannotGiveAttemptsBackStillLimitsThem(t *testing.T) {
 	c := fake.NewCloud(t)
-	consent := oauth.NewConsent(c.Service, struct{ oauth.SessionStore }{c.Store}, struct{ oauth.People }{c.Keystone}) //nolint:staticcheck // it is what is tested
+	consent := oauth.NewConsent(c.Service, struct{ oauth.SessionStore }{c.Store}, struct{ oauth.People }{c.Keystone})
 	for range 10 {
 		must(consent.SignIn(t.Context(), browser, "alice", "Default", c.Alice.Password))(t)
 	}

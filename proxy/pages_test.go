@@ -95,7 +95,8 @@ func (v *visitor) submit(action string, fields ...string) *visitor {
 }
 
 // press is submit with the hidden fields and the ticked roles that the page has.
-func (v *visitor) press(action string, fields ...string) *visitor {
+func (v *visitor) press(action string) *visitor {
+	var fields []string
 	for _, name := range []string{"project", "shown_life", "consumer", "callback", "role", "id"} {
 		for _, value := range v.find(`type="hidden" name="` + name + `" value="([^"]+)"`) {
 			fields = append(fields, name, html.UnescapeString(value))

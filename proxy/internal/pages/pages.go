@@ -9,7 +9,6 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/request"
-	"github.com/oauthproxy/oauth-proxy/proxy/internal/upstream"
 )
 
 // The pages' paths, under /v3.
@@ -45,7 +44,7 @@ type Options struct {
 	// NativeFallback makes the pages mention grants that only Keystone's built-in OAuth1 holds.
 	NativeFallback bool
 	// Keystone takes the browsers that the pages send to its WebSSO.
-	Keystone *upstream.Keystone
+	Keystone Forwarder
 
 	// Title is the cloud's name, at the top of each page.
 	Title string
@@ -60,7 +59,7 @@ type Options struct {
 // Pages answers browsers.
 type Pages struct {
 	consent        *oauth.Consent
-	keystone       *upstream.Keystone
+	keystone       Forwarder
 	cookies        cookieSeal
 	nativeFallback bool
 	title, helpURL string

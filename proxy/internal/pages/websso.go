@@ -1,7 +1,7 @@
 package pages
 
 import (
-	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -9,8 +9,12 @@ import (
 	"github.com/oauthproxy/oauth-proxy/oauth"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/reply"
 	"github.com/oauthproxy/oauth-proxy/proxy/internal/request"
-	"github.com/oauthproxy/oauth-proxy/proxy/internal/upstream"
 )
+
+// Forwarder passes a request on to Keystone, and the answer back unless refuse returns an error for it.
+type Forwarder interface {
+	ForwardUnless(w http.ResponseWriter, r *request.Request, refuse func(status int, header http.Header) error) error
+}
 
 func webSSOPath(providerKey string) string {
 	return "/auth/OS-FEDERATION/identity_providers/" + providerKey + "/websso"
@@ -41,7 +45,7 @@ func (p *Pages) webSSOProvider(r *request.Request) (Provider, bool) {
 // be reached, the person gets a page in place of JSON.
 func (p *Pages) ServeWebSSO(w *reply.Writer, r *request.Request) error {
 	provider, _ := p.webSSOProvider(r)
-	err := p.keystone.Forward(w, r, upstream.Changes{Review: reviewWebSSO})
+	err := p.keystone.ForwardUnless(w, r, reviewWebSSO)
 	if err == nil || w.Abandoned(err) {
 		return nil
 	}
@@ -61,14 +65,14 @@ func (p *Pages) ServeWebSSO(w *reply.Writer, r *request.Request) error {
 
 // reviewWebSSO leaves the web server's own answers alone, such as a challenge for Kerberos.
 // Keystone hides the cause of a 401 or 403 unless it runs with insecure_debug.
-func reviewWebSSO(answer *upstream.Answer) error {
+func reviewWebSSO(status int, header http.Header) error {
 	refused := func(kind oauth.Kind, cause string) error {
 		return oauth.Refusal(kind, "sso_refused", "Nobody was signed in. %s", cause)
 	}
-	switch status := answer.Status(); {
+	switch {
 	case status >= http.StatusInternalServerError:
-		return upstream.Unexpected(errors.New("WebSSO answered " + http.StatusText(status)))
-	case status < http.StatusBadRequest, !strings.HasPrefix(answer.Header().Get("Content-Type"), request.MediaJSON):
+		return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone cannot be reached.", Cause: fmt.Errorf("WebSSO answered %d", status)}
+	case status < http.StatusBadRequest, !strings.HasPrefix(header.Get("Content-Type"), request.MediaJSON):
 		return nil
 	case status == http.StatusForbidden:
 		return refused(oauth.Forbidden, "This provider is disabled in the cloud, or the cloud does not trust it. Sign in another way, or ask an administrator.")
