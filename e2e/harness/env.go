@@ -54,7 +54,7 @@ func Bind(t testing.TB, cloud *sandbox.Cloud) *Env {
 			t.Logf("the proxy's log ends:\n%s", cloud.Proxy.LogTail())
 		}
 	})
-	return &Env{Cloud: cloud, T: t, Admin: cloud.Keystone.Admin, Client: sandbox.NewClient(cloud.Proxy.URL)}
+	return &Env{Cloud: cloud, T: t, Admin: cloud.Keystone.Admin, Client: checkedClient(t, cloud.Proxy)}
 }
 
 // On returns an Env with no proxy, whose requests go to a Keystone.
