@@ -98,7 +98,7 @@ func drawProxy(t *rapid.T) *verifying {
 		consumerSecret: nonEmpty.Draw(t, "consumer secret"), tokenSecret: nonEmpty.Draw(t, "token secret"),
 	}
 	var err error
-	service := oauth.NewService(v, nil, oauth.Options{ClockSkew: time.Hour})
+	service := oauth.NewService(v, nil, oauth.Options{ClockSkew: time.Hour}) //nolint:staticcheck // v has only the methods that a signature needs.
 	if v.proxy, err = New(Options{Service: service, Observer: v, PublicURLs: []string{v.publicURL}}); err != nil {
 		t.Fatal(err)
 	}
