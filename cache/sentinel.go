@@ -21,7 +21,7 @@ type failoverClient struct {
 }
 
 func newFailoverClient(u *redis.UniversalOptions) *failoverClient {
-	ctx, stop := context.WithCancel(context.Background()) //nolint:gosec // Close calls stop.
+	ctx, stop := context.WithCancel(context.Background())
 	c := &failoverClient{redis.NewFailoverClient(u.Failover()), stop}
 	c.AddHook(sentinelBypass{u})
 	for _, address := range u.Addrs {

@@ -31,7 +31,7 @@ func closedRoutes(token string, user sandbox.User, trustID, trusteeID string) []
 		post(token, "/v3/credentials"+id, `{"credential":{"blob":"GEZDGNBVGY3TQOJQ"}}`).WithMethod(http.MethodPatch),
 		assertion("/v3/auth/OS-FEDERATION/saml2", token),
 		assertion("/v3/auth/OS-FEDERATION/saml2/ecp", token),
-		rescope(token, sandbox.ProjectScope(user.ProjectID)),
+		rescope(token, sandbox.ProjectScope(id[1:])),
 		rescope(token, sandbox.Unscoped),
 		rescope(token, sandbox.TrustScope(trustID)),
 		post("", sandbox.TokensPath, `{"auth":{"identity":{"methods":["mapped"],"mapped":{"id":"`+token+`"}}}}`),

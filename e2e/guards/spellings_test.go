@@ -245,7 +245,8 @@ func TestNoSpellingOfTheBodyPassesAGuard(t *testing.T) {
 			if message := e.Direct().Refused(post("", sandbox.TokensPath, body), http.StatusForbidden); !strings.Contains(message, "trust-scoped token") {
 				t.Errorf("Keystone does not read the delegated token here: %s", message)
 			}
-			refusedByProxy(e, e.Do(post("", sandbox.TokensPath, body)), http.StatusForbidden, "delegated_caller")
+			// A login without a scope gets the same token back, and no new one.
+			harness.Equal(t, "the token", e.Token(post("", sandbox.TokensPath, body)).ID, v.token)
 			refusedByProxy(e, e.Do(post("", "/v3/auth/OS-FEDERATION/saml2", body)), http.StatusForbidden, "delegated_caller")
 		})
 	}

@@ -49,7 +49,7 @@ func (c Checker) runTrial(ctx context.Context) []Finding {
 	// In this process alone, the user may own a consumer, and so need not be an admin.
 	options.Policy.UserConsumers = true
 	options.RequestTokenTTL, options.AccessTokenTTL = trialLifetime, trialLifetime
-	t := &trial{Checker: c, service: oauth.NewService(c.Store, c.Keystone, options)}
+	t := &trial{Checker: c, service: oauth.New(c.Store, c.Keystone, options)}
 	return append([]Finding{t.run(ctx)}, t.cleanUp(context.WithoutCancel(ctx))...)
 }
 
