@@ -63,7 +63,7 @@ func (a *app) exec(ctx context.Context, args []string) error {
 
 // loginVariables returns the variables of the chosen login, and warns of what is wrong with it. It does not call the cloud.
 func (a *app) loginVariables() (savedLogin, []clouds.Variable, error) {
-	saved, err := a.savedLogin()
+	saved, err := a.usableLogin()
 	if err != nil {
 		return saved, nil, err
 	}

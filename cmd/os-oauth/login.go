@@ -85,6 +85,7 @@ func (l *login) run(ctx context.Context, args []string) error {
 		return fmt.Errorf("%w; no file was changed", err)
 	}
 	l.wanted.Access, l.wanted.ExpiresAt, l.wanted.CreatedAt = access.Credentials, access.ExpiresAt, time.Now()
+	l.wanted.IssuerURL = l.wanted.AuthURL
 	if l.wanted.Credential = access.ApplicationCredential; l.kind == signedOnly {
 		l.wanted.Credential = clouds.Credentials{}
 	}
@@ -141,13 +142,14 @@ func (l *login) check(ctx context.Context) error {
 	return nil
 }
 
-// withCurrentSettings gives an earlier login the secret and certificates that have just worked, if they are for the same cloud.
+// withCurrentSettings points an earlier login at its issuer. If that is this login's cloud, it gets the secret and certificates that have just worked.
 func (l *login) withCurrentSettings(earlier clouds.Login) clouds.Login {
-	// Keys are random, so the same key is the same cloud, even at a new address.
-	if earlier.Consumer.Key == l.wanted.Consumer.Key {
-		earlier.Consumer, earlier.Endpoint = l.wanted.Consumer, l.wanted.Endpoint
-	} else if earlier.AuthURL == l.wanted.AuthURL {
-		earlier.Endpoint = l.wanted.Endpoint
+	// Only the address tells clouds apart: any host can publish another's key.
+	if earlier = atIssuer(earlier); !api.SameAddress(earlier.AuthURL, l.wanted.AuthURL) {
+		return earlier
+	}
+	if earlier.Endpoint = l.wanted.Endpoint; earlier.Consumer.Key == l.wanted.Consumer.Key {
+		earlier.Consumer = l.wanted.Consumer
 	}
 	return earlier
 }
@@ -161,5 +163,8 @@ func (l *login) discard(ctx context.Context, grant clouds.Login, which string) {
 		l.Say("%s no longer worked.", which)
 	default:
 		l.Warn("%s, %s, could not be revoked: %s. Revoke it at %s", which, api.ShortID(grant.GrantID()), err, page)
+		if !api.SameAddress(grant.AuthURL, l.wanted.AuthURL) {
+			l.Say("If the cloud has moved, that page is now %s", l.client.ApplicationsPage())
+		}
 	}
 }

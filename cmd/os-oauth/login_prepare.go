@@ -28,7 +28,7 @@ func (l *login) prepare(ctx context.Context, args []string) error {
 	if err := l.chooseEntry(); err != nil {
 		return err
 	}
-	earlier := l.wanted
+	earlier := atIssuer(l.wanted)
 	if err := cmp.Or(l.chooseEndpoint(), l.chooseRequest()); err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func (l *login) prepare(ctx context.Context, args []string) error {
 		return err
 	}
 	l.chooseKind()
-	if earlier.UserID != "" && earlier.AuthURL != l.wanted.AuthURL && earlier.Consumer.Key != l.wanted.Consumer.Key {
+	if cmp.Or(earlier.UserID, earlier.GrantID()) != "" && !api.SameAddress(earlier.AuthURL, l.wanted.AuthURL) {
 		if err := l.leaveCloud(earlier); err != nil {
 			return err
 		}
@@ -127,6 +127,10 @@ func (l *login) pickName(address string) (string, error) {
 }
 
 func (l *login) chooseEndpoint() (err error) {
+	if given := l.endpoint.AuthURL; given != "" && l.wanted.AuthURL != "" && !api.SameAddress(given, l.wanted.AuthURL) {
+		// The entry's certificates, and its "verify: false", are for its own address.
+		l.wanted.Endpoint = clouds.Endpoint{}
+	}
 	environment := l.search.Environment()
 	l.wanted.AuthURL = cmp.Or(l.wanted.AuthURL, environment.AuthURL)
 	if l.wanted.Cert == "" {
@@ -241,14 +245,18 @@ func (l *login) chooseKind() {
 	}
 }
 
-// leaveCloud is for an entry whose login was to another cloud, where projects and roles mean something else.
+// leaveCloud is for an entry whose login was to another address, where projects and roles may mean something else.
 func (l *login) leaveCloud(earlier clouds.Login) error {
+	if l.address != "" && !l.force && !l.print {
+		return fmt.Errorf("%q is a login to another cloud, %s: choose another name with --os-cloud, or replace it with --force", l.cloudName, earlier.AuthURL)
+	}
+	// A person who keeps the consumer says that the cloud has only moved. A key that the host supplied says nothing.
+	if !l.wanted.Published && earlier.Consumer.Key == l.wanted.Consumer.Key {
+		return nil
+	}
 	if l.print {
 		l.wanted.UserID = ""
 		return nil
-	}
-	if l.address != "" && !l.force {
-		return fmt.Errorf("%q is a login to another cloud, %s: choose another name with --os-cloud, or replace it with --force", l.cloudName, earlier.AuthURL)
 	}
 	l.wanted.Project, l.wanted.Roles = "", nil
 	return l.chooseRequest()

@@ -32,7 +32,7 @@ func (a *app) logout(ctx context.Context, force bool) error {
 	if err := entry.CheckRemove(); err != nil {
 		return err
 	}
-	login := entry.Login
+	login := atIssuer(entry.Login)
 	login.Endpoint = a.withFlags(login.Endpoint)
 	outcome := "The grant is revoked"
 	switch page, err := a.giveUp(ctx, login); {
@@ -50,6 +50,9 @@ func (a *app) logout(ctx context.Context, force bool) error {
 	case errors.Is(err, api.ErrNotAccepted):
 		outcome = "The grant no longer worked"
 		a.Say("It had expired or was revoked, unless its consumer is disabled or has a new secret. To be sure, look at %s", page)
+	case err != nil && !force && a.endpoint.AuthURL == "" && awayFromIssuer(entry.Login):
+		return fmt.Errorf("the grant could not be revoked at %s, which issued it, so the entry stays; "+
+			"if the cloud has moved, name its new address with --os-auth-url, or remove the entry anyway with --force: %w", login.AuthURL, err)
 	case err != nil && (!force || ctx.Err() != nil):
 		return fmt.Errorf("the grant could not be revoked, so the entry stays; try again, or remove it anyway with --force: %w", err)
 	case err != nil:
@@ -86,6 +89,9 @@ func (a *app) giveUp(ctx context.Context, login clouds.Login) (page string, err 
 	}
 	if api.ReasonOf(err) != "" {
 		return page, fmt.Errorf("the cloud refuses to end it, so ask its operator: %s", messageOf(err))
+	}
+	if awayFromIssuer(login) {
+		return page, fmt.Errorf("%s does not accept it, but it was issued by %s and may still work there", client.AuthURL(), login.IssuerURL)
 	}
 	if !login.Unsigned() {
 		return page, err

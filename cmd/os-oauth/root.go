@@ -123,7 +123,11 @@ func (a *app) connect(ctx context.Context) (*api.Client, clouds.Cloud, error) {
 	if err != nil {
 		return nil, cloud, err
 	}
-	client, err := a.newClient(a.withFlags(cloud.Endpoint))
+	cloud.Endpoint = a.withFlags(cloud.Endpoint)
+	if err := a.checkIssuer(cloud.Login()); err != nil {
+		return nil, cloud, err
+	}
+	client, err := a.newClient(cloud.Endpoint)
 	if err == nil && cloud.NeedsPassword() && a.Interactive {
 		var password string
 		password, err = a.AskPassword(ctx, "Password of "+cmp.Or(cloud.User.Name, cloud.User.ID)+": ")

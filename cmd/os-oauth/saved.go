@@ -52,6 +52,15 @@ func (a *app) savedLogin() (savedLogin, error) {
 	return a.loginNamed(name)
 }
 
+// usableLogin is savedLogin for a command that will send the grant, or hand it to a tool.
+func (a *app) usableLogin() (savedLogin, error) {
+	saved, err := a.savedLogin()
+	if err != nil {
+		return saved, err
+	}
+	return saved, a.checkIssuer(saved.Login)
+}
+
 // loginNamed takes no credential from the environment.
 func (a *app) loginNamed(name string) (savedLogin, error) {
 	entry, err := a.search.Saved(name)

@@ -74,6 +74,9 @@ func (a *app) tryLogins(ctx context.Context) ([]shownLogin, error) {
 		}
 		return []shownLogin{a.try(ctx, saved)}, nil
 	}
+	if a.endpoint.AuthURL != "" {
+		return nil, usageError("--os-auth-url would send every saved grant to that address, so name one login with --os-cloud")
+	}
 	names, err := a.search.Logins()
 	if err != nil || len(names) == 0 {
 		return nil, cmp.Or(err, errNoLogin)
@@ -98,7 +101,7 @@ func (a *app) try(ctx context.Context, s savedLogin) shownLogin {
 		ProjectID: s.Project, ProjectName: s.ProjectName, Roles: append([]string{}, s.Roles...), ExpiresAt: orNil(s.ExpiresAt), endless: !s.CreatedAt.IsZero(),
 	}
 	client, err := a.newClient(s.Endpoint)
-	if err != nil {
+	if err = cmp.Or(a.checkIssuer(s.Login), err); err != nil {
 		shown.State, shown.Problem = unknown, err.Error()
 		return shown
 	}

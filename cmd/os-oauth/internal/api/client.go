@@ -55,6 +55,13 @@ func (c *Client) InClear() bool {
 // ApplicationsPage is where a person sees and revokes their grants.
 func (c *Client) ApplicationsPage() string { return c.url("OS-OAUTH1", "applications") }
 
+// SameAddress reports whether two auth URLs are spellings of one endpoint.
+func SameAddress(a, b string) bool {
+	first, firstErr := parseAuthURL(a)
+	second, secondErr := parseAuthURL(b)
+	return a == b || firstErr == nil && secondErr == nil && first.String() == second.String()
+}
+
 func parseAuthURL(given string) (*url.URL, error) {
 	if given == "" {
 		return nil, errors.New("the cloud's address is missing: give --os-auth-url, OS_AUTH_URL, or auth_url in clouds.yaml")

@@ -55,6 +55,8 @@ type Cloud struct {
 	ApplicationCredential       Ref
 	ApplicationCredentialSecret Secret
 	Consumer, Access            Credentials
+	// IssuerURL is the auth URL that issued the grant, if a login saved one in the entry.
+	IssuerURL string
 
 	Project, ProjectDomain, Domain Ref
 	System                         bool

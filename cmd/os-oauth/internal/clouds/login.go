@@ -27,6 +27,8 @@ type Login struct {
 	Credential Credentials
 	// Published says that the consumer is the one that the cloud hands out.
 	Published bool
+	// IssuerURL is the auth URL that issued the grant. It is empty in an entry from before 0.3.0.
+	IssuerURL string
 
 	// Project, Roles and TTL, in seconds, are what the next login asks for. Each may be empty.
 	Project string
@@ -42,7 +44,7 @@ type Login struct {
 
 // Login returns the grant that the cloud's credentials hold. Its GrantID is empty if they are of another kind.
 func (c Cloud) Login() Login {
-	l := Login{Endpoint: c.Endpoint, Consumer: c.Consumer}
+	l := Login{Endpoint: c.Endpoint, Consumer: c.Consumer, IssuerURL: c.IssuerURL}
 	switch method, _ := c.Method(); {
 	case method == OAuth:
 		l.Access = c.Access
@@ -80,7 +82,7 @@ func (l *Login) readRecord(f *file, name string) error {
 		}
 	}
 	for key, read := range map[string]func(string) error{
-		"project": text(&l.Project), "user": text(&l.UserID),
+		"project": text(&l.Project), "user": text(&l.UserID), "auth_url": text(&l.IssuerURL),
 		"label": text(&l.Label), "user_name": text(&l.UserName), "project_name": text(&l.ProjectName),
 		"consumer_key": text(&l.Consumer.Key), "consumer_secret": text((*string)(&l.Consumer.Secret)),
 		"access_key": text(&l.Access.Key), "access_secret": text((*string)(&l.Access.Secret)),

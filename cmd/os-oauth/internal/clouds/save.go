@@ -177,6 +177,8 @@ func (e *Entry) settingChanges(l Login) (all []change) {
 	update(e.Login.Key, l.Key, "key")
 	if l.Insecure && !e.Login.Insecure {
 		all = append(all, change{e.public, yamledit.False(), []string{"verify"}})
+	} else if !l.Insecure && e.Login.Insecure {
+		all = append(all, change{e.public, nil, []string{"verify"}}, change{e.public, nil, []string{"insecure"}})
 	}
 	return all
 }
@@ -235,7 +237,7 @@ func (e *Entry) grantChanges(l Login) (all []change) {
 		published = "true"
 	}
 	for _, item := range [][2]string{
-		{"published", published}, {"label", l.Label}, {"user_name", l.UserName}, {"project_name", l.ProjectName},
+		{"auth_url", l.IssuerURL}, {"published", published}, {"label", l.Label}, {"user_name", l.UserName}, {"project_name", l.ProjectName},
 		{"created_at", spell(l.CreatedAt)}, {"expires_at", spell(l.ExpiresAt)}, {"pauses_at", spell(l.PausesAt)},
 	} {
 		all = append(all, change{e.secure, textOrNone(item[1]), []string{ownKey, item[0]}})

@@ -60,7 +60,11 @@ func (s Search) Load(name, authURL string) (Cloud, error) {
 		return Cloud{}, notFound(name, public, secure)
 	}
 	v.fillFrom(environment)
-	return s.cloud(v), nil
+	cloud := s.cloud(v)
+	if issuer := secure.Get("clouds", name, ownKey, "auth_url"); !yamledit.IsNull(issuer) {
+		cloud.IssuerURL = issuer.Value
+	}
+	return cloud, nil
 }
 
 // Environment returns what the OS_* variables say.
