@@ -104,7 +104,7 @@ func TestASignOutEndsATripThatIsUnderWay(t *testing.T) {
 func TestASignOutGoesThroughTheProviderOrSaysThatItCannot(t *testing.T) {
 	v := newVisitor(t, university)
 	v.comeBack(v.open(applicationsPage).leaveForSSO()).submit("sign_out").shows(http.StatusOK, "Example University still knows you")
-	v.signIn().submit("sign_out").shows(http.StatusOK, "You are signed out.")
+	v.signIn().submit("sign_out").shows(http.StatusOK, "Example University still knows you")
 
 	provider := university.SSO[0]
 	provider.LogoutURL = "https://sso.example/logout?next=a%20b"

@@ -59,7 +59,8 @@ type screen struct {
 	UserName, UserDomain            string
 	HelpURL                         string
 	// Request is the one that the approval page is about, if it could be read.
-	Request oauth.RequestToken
+	Request  oauth.RequestToken
+	Reminder *providerReminder
 }
 
 func (v *visit) show(s screen) error {
@@ -73,7 +74,11 @@ func (v *visit) show(s screen) error {
 		_, hasCallback := v.link.Request.CallbackFor(v.link.Consumer)
 		s.leadsAway = s.leadsAway || hasCallback || slices.ContainsFunc(v.providers, func(p Provider) bool { return p.LogoutURL != "" })
 	}
-	s.Done = cmp.Or(s.Done, v.takeNews().text())
+	done := v.takeNews()
+	s.Done = cmp.Or(s.Done, done.text())
+	if v.reminder != nil && done.Kind != signedOutHere { // that news says the same
+		s.Reminder, s.leadsAway = v.reminder, s.leadsAway || v.reminder.LogoutURL != ""
+	}
 	var body bytes.Buffer
 	if err := pageTemplates.ExecuteTemplate(&body, s.template+".html", s); err != nil {
 		return reply.Internal(err)

@@ -122,6 +122,7 @@ func (v *visit) showSignIn(failure error) error {
 		return failure
 	}
 	v.person = nil
+	v.remindOfProvider()
 	s := screen{status: http.StatusOK, template: "sign_in", Title: "Sign in", leadsAway: len(v.providers) > 0}
 	if failure != nil {
 		s.status, s.Alert = v.w.Refuse(failure), signInAdvice(failure)

@@ -14,7 +14,8 @@ func (v *visit) signOut() error {
 	provider, bySSO := v.provider(v.state.provider)
 
 	state := v.state.with(oauth.Session{})
-	state.provider, state.trips = "", slices.Clone(state.trips)
+	state.sentToLogout = state.sentToLogout || provider.LogoutURL != "" && failure == nil
+	state.trips = slices.Clone(state.trips)
 	for i := range state.trips {
 		state.trips[i].Over = true
 	}
@@ -46,6 +47,20 @@ func (v *visit) signOut() error {
 	}
 	done.Page = next
 	return v.redirectWith(done, provider.LogoutURL)
+}
+
+// providerReminder tells someone who is not signed in here that a provider may still know them.
+type providerReminder struct {
+	Provider
+	// Action takes the form that signs out.
+	Action string
+}
+
+// remindOfProvider puts a reminder on the coming page, if one is due.
+func (v *visit) remindOfProvider() {
+	if provider, known := v.provider(v.state.provider); known && !v.state.sentToLogout {
+		v.reminder = &providerReminder{provider, v.address(v.place)}
+	}
 }
 
 func (n notice) offeringLogout(p Provider) notice {

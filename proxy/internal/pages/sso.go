@@ -85,17 +85,31 @@ func (v *visit) finishSSO() error {
 		return err
 	}
 	err = oauth.ErrUnexpectedSSO
-	if i := v.arrivingTrip(); i >= 0 && !v.state.trips[i].Over {
+	i := v.arrivingTrip()
+	if i >= 0 && !v.state.trips[i].Over {
 		err = v.finishTrip(i, oauth.Secret(form.Get("token")))
 	}
-	switch {
-	case err == nil:
+	if err == nil {
 		return v.redirect(v.self)
+	}
+	if i >= 0 {
+		v.rememberRefused(v.state.trips[i])
+	}
 	// The Back button posts Keystone's form again.
-	case errors.Is(err, oauth.ErrUnexpectedSSO) && v.resume() == nil:
+	if errors.Is(err, oauth.ErrUnexpectedSSO) && v.resume() == nil {
 		return v.redirectWith(news{Kind: alreadySignedIn}, v.self)
 	}
+	v.remindOfProvider()
 	return err
+}
+
+// rememberRefused records the provider of a refused trip, which has signed the person in
+// all the same. It keeps an earlier provider whose sign-out is still due.
+func (v *visit) rememberRefused(t trip) {
+	if state := v.state; state.provider == "" || state.sentToLogout {
+		state.provider, state.sentToLogout = t.Provider, false
+		_ = v.remember(state) // the refusal matters more than this failure
+	}
 }
 
 // arrivingTrip returns the index of the trip that a post ends, or -1, and sets where the tab
@@ -123,7 +137,7 @@ func (v *visit) finishTrip(i int, token oauth.Secret) error {
 	if err != nil {
 		return err
 	}
-	state.provider, state.trips = t.Provider, slices.Clone(state.trips)
+	state.provider, state.sentToLogout, state.trips = t.Provider, false, slices.Clone(state.trips)
 	state.trips[i].Over = true
 	return v.enter(state, session, "sso")
 }

@@ -23,7 +23,10 @@ type browserState struct {
 	browser, csrf oauth.Secret
 	session       oauth.Session
 	// provider is the key of the identity provider that has signed this browser in, if any.
+	// It outlives a sign-out, because the browser may never arrive at the provider's own.
 	provider string
+	// sentToLogout says that the browser has since been sent to the provider's sign-out.
+	sentToLogout bool
 	// trips and answers have the newest last.
 	trips   []trip
 	answers []answer

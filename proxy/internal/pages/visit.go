@@ -28,6 +28,8 @@ type visit struct {
 	form url.Values
 	// person is who is signed in, once that is known.
 	person *oauth.Person
+	// reminder, if set, goes on the page.
+	reminder *providerReminder
 }
 
 var (
