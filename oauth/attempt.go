@@ -13,9 +13,11 @@ import (
 )
 
 // A sign-in that finds a limit used up by others that are still under way waits for them.
+// Each that waits holds a connection and polls the store, so a replica lets only so many.
 const (
-	turnPoll    = 250 * time.Millisecond
-	longestTurn = 30 * time.Second
+	maxWaitingSignIns = 512
+	turnPoll          = 250 * time.Millisecond
+	longestTurn       = 30 * time.Second
 )
 
 // limit allows a subject so many sign-ins in a window, not counting those that succeed.
@@ -74,6 +76,12 @@ func (c *Consent) attempt(ctx context.Context, signIn func() error, limits ...li
 }
 
 func (c *Consent) admit(ctx context.Context, l limit, id string) error {
+	var place int32 // among those that wait, from 1
+	defer func() {
+		if place > 0 {
+			c.service.waitingSignIns.Add(-1)
+		}
+	}()
 	for waited := time.Duration(0); ; waited += turnPoll {
 		a, err := c.sessions.BeginAttempt(ctx, l.subject, id, l.attempts, l.window)
 		if errors.Is(err, errUnsupported) {
@@ -82,7 +90,10 @@ func (c *Consent) admit(ctx context.Context, l limit, id string) error {
 		if err != nil || a.Allowed {
 			return err
 		}
-		if a.UnderWay == 0 || waited >= longestTurn {
+		if waited == 0 {
+			place = c.service.waitingSignIns.Add(1)
+		}
+		if a.UnderWay == 0 || waited >= longestTurn || place > maxWaitingSignIns {
 			return Refusal(OverLimit, "sign_in_limit", "There have been too many attempts to sign in.").because(RetryAfter(a.RetryAfter))
 		}
 		select {

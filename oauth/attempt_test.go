@@ -2,7 +2,6 @@ package oauth_test
 
 import (
 	"context"
-	"strconv"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -19,7 +18,7 @@ func signInAtOnce(c *fake.Cloud, people int, right bool) (in, limited int) {
 	var all sync.WaitGroup
 	outcomes := make([]error, people)
 	for i := range outcomes {
-		u := c.Keystone.AddUser(strconv.Itoa(i) + strconv.FormatBool(right))
+		u := c.Keystone.AddUser(fake.NewID())
 		if !right {
 			u.Password = "wrong"
 		}
@@ -84,4 +83,31 @@ func TestOnlyAnExpiredPasswordIsChangedAndGuessesThereAreLimited(t *testing.T) {
 		refused(t, change("a guess", "another password"), "wrong_password")
 	}
 	refused(t, change("a guess", "another password"), "sign_in_limit")
+}
+
+func TestOnlySoManySignInsWaitForTheirTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := fake.NewCloud(t)
+		in, limited := signInAtOnce(c, 600, true)
+		same(t, [2]int{in, limited}, [2]int{60 + 512, 28})
+		// Their places are free again.
+		in, limited = signInAtOnce(c, 100, true)
+		same(t, [2]int{in, limited}, [2]int{100, 0})
+	})
+}
+
+func TestAChangeOfPasswordOutlivesItsRequestButNotKeystonesTimeOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := fake.NewCloud(t)
+		c.Keystone.SetAccount(c.Alice.ID, fake.Account{PasswordExpired: true})
+		ctx, closeTab := context.WithCancel(t.Context())
+		defer closeTab()
+		change := func() (string, error) {
+			return consentOf(c).ChangePassword(ctx, browser, "alice", "Default", c.Alice.Password, "a new password")
+		}
+		c.Keystone.Before("ChangePassword", fake.Hang)
+		refused(t, errOf(change()), "keystone_unavailable")
+		c.Keystone.Before("ChangePassword", func(context.Context) error { closeTab(); return nil })
+		same(t, must(change())(t), c.Alice.ID)
+	})
 }

@@ -34,5 +34,8 @@ func (c *Consent) ChangePassword(ctx context.Context, from netip.Addr, name, dom
 	case login.UserID == "":
 		return "", Refusal(Conflict, "password_refused", "This page cannot change your password on this cloud. Ask an administrator.")
 	}
+	// Keystone makes the change even if the tab is closed, and the audit log must hear of it.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), c.service.opts.KeystoneTimeout)
+	defer cancel()
 	return login.UserID, c.people.ChangePassword(ctx, login.UserID, current, next)
 }

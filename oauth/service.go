@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -45,6 +46,8 @@ type Service struct {
 
 	guards *guards
 	worker *worker
+	// waitingSignIns counts those that wait for their turn under a limit.
+	waitingSignIns atomic.Int32
 }
 
 // New makes a Service. Its background work needs a call of Run.

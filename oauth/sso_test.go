@@ -1,6 +1,8 @@
 package oauth_test
 
 import (
+	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -52,5 +54,17 @@ func TestARoleFromAMappedGroupIsNotCalledMissing(t *testing.T) {
 			caller := c.Caller(fake.User{Token: c.Keystone.Login(c.Alice.ID, "", tc.method).ID})
 			refused(t, errOf(c.Service.Authorize(t.Context(), caller, c.Request(c.Alice.ProjectID).ID, []oauth.Role{tc.role})), tc.want)
 		})
+	}
+}
+
+func TestARoleFromARenewedGroupIsSaidToNeedMinutes(t *testing.T) {
+	c := fake.NewCloud(t)
+	c.Keystone.SetAccount(c.Alice.ID, fake.Account{MembershipEnd: c.Clock.Now().Add(time.Hour)})
+	c.Keystone.Fail("CreateTrust", oauth.Refusal(oauth.Unauthenticated, "role_not_held", "missing"))
+	caller := c.Caller(fake.User{Token: c.Keystone.Login(c.Alice.ID, "", "openid").ID})
+	err := errOf(c.Service.Authorize(t.Context(), caller, c.Request(c.Alice.ProjectID).ID, []oauth.Role{{Name: "member"}}))
+	refused(t, err, "mapped_role")
+	if refusal, ok := errors.AsType[*oauth.Error](err); !ok || !strings.Contains(refusal.Message, "has not yet noticed") {
+		t.Errorf("the refusal is %#v", err)
 	}
 }
