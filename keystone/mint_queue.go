@@ -152,8 +152,13 @@ func (c *Client) awaitMintTurn(ctx context.Context, trustID string) (err error) 
 	return outage(err)
 }
 
+// catalogBegunKey holds a func() that is called when Keystone begins to send a token
+// with its catalog. Within a mint, only the minted token has one.
+type catalogBegunKey struct{}
+
 // mintInTurn keeps the turn until Keystone has answered, even if ctx ends first. Keystone
 // works on regardless, so clients that hang up and try again would otherwise meet no limit.
+// The turn does not cover reading a catalog, which may wait for memory behind one user's other tokens.
 func (c *Client) mintInTurn(ctx context.Context, trustID string, catalog bool) (oauth.Token, error) {
 	if err := c.awaitMintTurn(ctx, trustID); err != nil {
 		return oauth.Token{}, err
@@ -166,8 +171,14 @@ func (c *Client) mintInTurn(ctx context.Context, trustID string, catalog bool) (
 	)
 	go func() {
 		defer close(answered)
-		defer c.mints.done(trustID)
-		token, err = c.mint(context.WithoutCancel(ctx), trustID, catalog)
+		call, cancel := context.WithCancel(context.WithoutCancel(ctx))
+		defer cancel()
+		endTurn := sync.OnceFunc(func() {
+			c.mints.done(trustID)
+			context.AfterFunc(ctx, cancel)
+		})
+		defer endTurn()
+		token, err = c.mint(context.WithValue(call, catalogBegunKey{}, endTurn), trustID, catalog)
 	}()
 	select {
 	case <-answered:

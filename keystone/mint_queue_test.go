@@ -154,6 +154,31 @@ func TestAClientThatHangsUpFreesItsPlaceButNotItsTurn(t *testing.T) {
 	}
 }
 
+func TestAMintThatWaitsForMemoryHoldsNoTurnAndEndsWithItsClient(t *testing.T) {
+	s := newSlowMints(t)
+	var waiting atomic.Int32
+	s.opts.ReadAnswer = func(resp *http.Response, _ int64) ([]byte, error) {
+		if resp.Request.URL.Query().Has("nocatalog") {
+			return io.ReadAll(resp.Body)
+		}
+		waiting.Add(1)
+		defer waiting.Add(-1)
+		<-resp.Request.Context().Done()
+		return nil, context.Canceled
+	}
+	ctx, hangUp := context.WithCancel(t.Context())
+	defer hangUp()
+	go func() { _, _ = s.Mint(ctx, "loud", true) }() // It fails when its client hangs up.
+	eventually(t, "a mint waits for memory", func() bool { return waiting.Load() == 1 })
+	other, cancel := context.WithTimeout(t.Context(), patience/2)
+	defer cancel()
+	if err := <-s.start(other, "other"); err != nil || waiting.Load() != 1 {
+		t.Fatalf("%v, and %d wait for memory", err, waiting.Load())
+	}
+	hangUp()
+	eventually(t, "the wait ends", func() bool { return waiting.Load() == 0 })
+}
+
 func TestDeletingATrustDoesNotWaitBehindLogins(t *testing.T) {
 	s := newSlowMints(t)
 	s.mints.join("a login")

@@ -169,6 +169,9 @@ func (c *Client) tokenCall(ctx context.Context, caller oauth.Secret, method stri
 		return oauth.Token{}, err
 	}
 	defer resp.Body.Close()
+	if notify, ok := ctx.Value(catalogBegunKey{}).(func()); ok && o.Catalog {
+		notify()
+	}
 	body, err := c.opts.ReadAnswer(resp, maxAnswer)
 	if err != nil {
 		return oauth.Token{}, err

@@ -19,11 +19,11 @@ type budgetedStore struct {
 }
 
 func (s *budgetedStore) UseAccessToken(ctx context.Context, n oauth.Nonce, id string) (*oauth.Token, error) {
-	return s.readInTurn(ctx, func() (*oauth.Token, error) { return s.Store.UseAccessToken(ctx, n, id) })
+	return s.readInTurn(ctx, id, func() (*oauth.Token, error) { return s.Store.UseAccessToken(ctx, n, id) })
 }
 
 func (s *budgetedStore) ClaimMint(ctx context.Context, id string, hold time.Duration) (shared *oauth.Token, claimed bool, err error) {
-	shared, err = s.readInTurn(ctx, func() (t *oauth.Token, err error) {
+	shared, err = s.readInTurn(ctx, id, func() (t *oauth.Token, err error) {
 		t, claimed, err = s.Store.ClaimMint(ctx, id, hold)
 		return t, err
 	})
@@ -35,8 +35,8 @@ func (s *budgetedStore) ShareToken(ctx context.Context, id string, t oauth.Token
 	return s.Store.ShareToken(ctx, id, t, keep)
 }
 
-func (s *budgetedStore) readInTurn(ctx context.Context, read func() (*oauth.Token, error)) (*oauth.Token, error) {
-	keep, err := server.ExpectAnswer(ctx, s.largest.Load())
+func (s *budgetedStore) readInTurn(ctx context.Context, grantID string, read func() (*oauth.Token, error)) (*oauth.Token, error) {
+	keep, err := server.ExpectAnswer(ctx, grantID, s.largest.Load())
 	if err != nil {
 		return nil, err
 	}

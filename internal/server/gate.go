@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
-	"golang.org/x/sync/semaphore"
 )
 
 const (
@@ -51,7 +50,6 @@ type gate struct {
 func newGate(listener *net.TCPListener, limit int, patience time.Duration, log zerolog.Logger) *gate {
 	return &gate{
 		TCPListener: listener, limit: limit, patience: patience,
-		turns:     turns{memory: semaphore.NewWeighted(answerBudget)},
 		log:       log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute}),
 		memoryLog: log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute}),
 		vacancy:   make(chan struct{}, 1), open: map[*conn]struct{}{},

@@ -8,10 +8,9 @@ import (
 	"io"
 	"net/http"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
+	"github.com/tidwall/gjson"
 )
 
 // Large answers of Keystone that are read whole have a part of the memory budget to
@@ -22,22 +21,23 @@ const (
 	answerBudget = 16 << 20
 	// smallAnswer waits for nothing. It is more than a token with the catalog of most clouds.
 	smallAnswer = 64 << 10
+	// answerStart is enough of a token to hold its user, whom Keystone writes before the catalog.
+	answerStart = 4 << 10
 	// assumedAnswer is what an answer without a length counts until it has been read.
 	assumedAnswer = answerBudget / 4
 	// readerPatience is how long a client may take over a large answer while others wait for its memory.
 	readerPatience = 3 * time.Second
 )
 
-// turns hands out answerBudget, first come first served.
-type turns struct {
-	memory  *semaphore.Weighted
-	waiting atomic.Int64
+// turn is what a connection's present request holds of answerBudget.
+type turn struct {
+	mu    sync.Mutex
+	parts []part
 }
 
-// turn is the part of answerBudget that a connection's present request holds.
-type turn struct {
-	mu   sync.Mutex
-	held int64
+type part struct {
+	owner string
+	size  int64
 }
 
 var errRequestEnded = errors.New("the request that wanted this answer has ended")
@@ -51,27 +51,38 @@ func ReadAnswer(resp *http.Response, limit int64) ([]byte, error) {
 		return io.ReadAll(body)
 	}
 	if resp.ContentLength < 0 {
-		return c.readUnknownLength(ctx, body)
+		return c.readUnknownLength(resp, body)
 	}
 	size := min(resp.ContentLength, limit)
+	var start []byte
 	if size > smallAnswer {
-		if _, err := c.awaitTurn(ctx, size); err != nil {
+		start = make([]byte, answerStart)
+		if _, err := io.ReadFull(body, start); err != nil {
+			return nil, err
+		}
+		if _, err := c.awaitTurn(ctx, ownerOf(resp, start), size); err != nil {
 			return nil, err
 		}
 	}
 	whole := make([]byte, size)
-	_, err := io.ReadFull(body, whole)
+	_, err := io.ReadFull(body, whole[copy(whole, start):])
 	return whole, err
 }
 
+// ownerOf is the user of the token in an answer, or failing that the token. The client's
+// address would not do, since it may be a load balancer's, and one user can get many tokens.
+func ownerOf(resp *http.Response, start []byte) string {
+	return cmp.Or(gjson.GetBytes(start, "token.user.id").Str, resp.Header.Get("X-Subject-Token"))
+}
+
 // ExpectAnswer waits until the memory budget has room for an answer that does not come from
-// Keystone. A size of 0 means that it is unknown. Call keep with the answer's real size.
-func ExpectAnswer(ctx context.Context, size int64) (keep func(size int64), _ error) {
+// Keystone. Owners take turns. A size of 0 means that it is unknown. Call keep with the answer's real size.
+func ExpectAnswer(ctx context.Context, owner string, size int64) (keep func(size int64), _ error) {
 	c, _ := ctx.Value(connKey{}).(*conn)
 	if size = cmp.Or(size, assumedAnswer); c == nil || size <= smallAnswer {
 		return func(int64) {}, nil
 	}
-	taken, err := c.awaitTurn(ctx, size)
+	taken, err := c.awaitTurn(ctx, owner, size)
 	return func(actual int64) {
 		if actual < taken {
 			c.giveBack(taken - actual)
@@ -80,54 +91,52 @@ func ExpectAnswer(ctx context.Context, size int64) (keep func(size int64), _ err
 	}, err
 }
 
-func (c *conn) readUnknownLength(ctx context.Context, body io.Reader) ([]byte, error) {
+func (c *conn) readUnknownLength(resp *http.Response, body io.Reader) ([]byte, error) {
 	start, err := io.ReadAll(io.LimitReader(body, smallAnswer+1))
 	if err != nil || len(start) <= smallAnswer {
 		return start, err
 	}
-	taken, err := c.awaitTurn(ctx, assumedAnswer)
+	ctx, owner := resp.Request.Context(), ownerOf(resp, start)
+	taken, err := c.awaitTurn(ctx, owner, assumedAnswer)
 	if err != nil {
 		return nil, err
 	}
 	whole, err := io.ReadAll(io.MultiReader(bytes.NewReader(start), body))
-	if excess := int64(len(whole)) - taken; excess < 0 {
+	if excess := int64(len(whole)) - taken; excess <= 0 {
 		c.giveBack(-excess)
 	} else {
-		_, _ = c.awaitTurn(ctx, excess) // This only counts it: the answer is in memory already.
+		_, _ = c.awaitTurn(ctx, owner, excess) // This only counts it: the answer is in memory already.
 	}
 	return whole, err
 }
 
 // awaitTurn returns how much it took. A request that holds memory already takes more
 // only if that is free, since two such requests could wait for each other.
-func (c *conn) awaitTurn(ctx context.Context, size int64) (taken int64, _ error) {
+func (c *conn) awaitTurn(ctx context.Context, owner string, size int64) (taken int64, _ error) {
 	t := &c.gate.turns
 	size = min(size, answerBudget)
-	if !t.memory.TryAcquire(size) {
-		if c.hasTurn() {
+	if c.hasTurn() {
+		if !t.takeIfFree(owner, size) {
 			return 0, nil
 		}
-		t.waiting.Add(1)
-		defer t.waiting.Add(-1)
-		if err := t.memory.Acquire(ctx, size); err != nil {
-			return 0, err
-		}
+	} else if err := t.take(ctx, owner, size); err != nil {
+		return 0, err
 	}
 	c.turn.mu.Lock()
 	defer c.turn.mu.Unlock()
 	// A call to Keystone can outlast its request, and then nothing would give the memory back.
 	if !c.handling.Load() {
-		t.memory.Release(size)
+		t.giveBack(owner, size)
 		return 0, errRequestEnded
 	}
-	c.turn.held += size
+	c.turn.parts = append(c.turn.parts, part{owner, size})
 	return size, nil
 }
 
 func (c *conn) hasTurn() bool {
 	c.turn.mu.Lock()
 	defer c.turn.mu.Unlock()
-	return c.turn.held > 0
+	return len(c.turn.parts) > 0
 }
 
 // endRequest gives the memory back only once no more can be taken.
@@ -136,13 +145,18 @@ func (c *conn) endRequest() {
 	c.giveBack(answerBudget)
 }
 
-// giveBack returns up to size bytes.
+// giveBack returns up to size bytes, the last taken first.
 func (c *conn) giveBack(size int64) {
 	c.turn.mu.Lock()
 	defer c.turn.mu.Unlock()
-	if size = min(size, c.turn.held); size > 0 {
-		c.turn.held -= size
-		c.gate.turns.memory.Release(size)
+	for size > 0 && len(c.turn.parts) > 0 {
+		last := &c.turn.parts[len(c.turn.parts)-1]
+		returned := min(size, last.size)
+		c.gate.turns.giveBack(last.owner, returned)
+		size -= returned
+		if last.size -= returned; last.size == 0 {
+			c.turn.parts = c.turn.parts[:len(c.turn.parts)-1]
+		}
 	}
 }
 
@@ -151,7 +165,7 @@ func (c *conn) giveBack(size int64) {
 func (c *conn) closeIfSlow() (stop func()) {
 	done := make(chan struct{})
 	timer := time.AfterFunc(readerPatience, func() {
-		for c.gate.turns.waiting.Load() == 0 {
+		for !c.gate.turns.anyWaiting() {
 			select {
 			case <-done:
 				return

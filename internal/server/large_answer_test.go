@@ -2,12 +2,14 @@ package server
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"io"
 	"net/http"
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/rs/zerolog"
 
@@ -92,12 +94,82 @@ func TestLargeAnswersWaitTheirTurnAndSmallOnesDoNot(t *testing.T) {
 	}
 }
 
+// readToken is read for a token of 5 MB, laid out as Keystone does it.
+func (r request) readToken(userID string, withLength bool) request {
+	start := `{"token": {"methods": ["password"], "user": {"domain": {"id": "default"}, "id": "` + userID + `"}, "catalog": "`
+	resp := answerOf(r.ctx, 0, false)
+	resp.Header = http.Header{"X-Subject-Token": {rand.Text()}}
+	resp.Body = io.NopCloser(io.MultiReader(strings.NewReader(start), strings.NewReader(catalog)))
+	if withLength {
+		resp.ContentLength = int64(len(start) + len(catalog))
+	}
+	go func() {
+		body, err := ReadAnswer(resp, answerBudget)
+		if err == nil && (len(body) != len(start)+len(catalog) || string(body[:len(start)]) != start) {
+			err = errors.New("the answer has changed")
+		}
+		r.done <- err
+	}()
+	synctest.Wait()
+	return r
+}
+
+var catalog = strings.Repeat("a", 5e6)
+
+func TestOneUsersUnreadTokensKeepNoOtherUserWaiting(t *testing.T) {
+	for _, withLength := range []bool{true, false} {
+		synctest.Test(t, func(t *testing.T) {
+			g := newGate(nil, 1, patience, zerolog.Nop())
+			for range 200 {
+				defer g.begin(t).readToken("loud", withLength).hangUp()
+			}
+			for range 3 {
+				g.begin(t).readToken("quiet", withLength).expect(t, "another user's token", false).endRequest()
+			}
+		})
+	}
+}
+
+func TestUsersTakeTurnsAndAllAreServed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := newGate(nil, 1, patience, zerolog.Nop())
+		// These two leave room for one token.
+		g.begin(t).readToken("one", true).expect(t, "the first", false)
+		g.begin(t).readToken("two", true).expect(t, "the second", false)
+		var busy []request
+		for range 5 {
+			busy = append(busy, g.begin(t).readToken("busy", true))
+		}
+		late := g.begin(t).readToken("late", true).expect(t, "with the budget full", true)
+		busy[0].expect(t, "the first of many", false).endRequest()
+		late.expect(t, "a user who has had no turn", false).endRequest()
+		for _, r := range busy[1:] {
+			r.expect(t, "the rest, in order", false).endRequest()
+		}
+	})
+}
+
+func TestTheWaitForMemoryEnds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := newGate(nil, 1, patience, zerolog.Nop())
+		holder := g.begin(t).read(answerBudget, true).expect(t, "the whole budget", false)
+		waiter := g.begin(t).readToken("user", true)
+		defer waiter.hangUp()
+		time.Sleep(time.Hour)
+		if len(waiter.done) == 0 || <-waiter.done == nil {
+			t.Fatal("want an error")
+		}
+		holder.endRequest()
+		g.begin(t).read(answerBudget, true).expect(t, "the next", false)
+	})
+}
+
 func TestAnAnswerOfUnknownSizeKeepsOnlyWhatItTook(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := newGate(nil, 1, patience, zerolog.Nop())
 		for range 20 {
 			g.begin(t).read(2*smallAnswer, false).expect(t, "a modest answer", false)
-			keep, err := ExpectAnswer(g.begin(t).ctx, 0)
+			keep, err := ExpectAnswer(g.begin(t).ctx, "grant", 0)
 			if err != nil {
 				t.Fatal(err)
 			}
