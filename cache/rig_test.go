@@ -194,7 +194,8 @@ func (b *rig) payAll(now time.Time) (ids []string) {
 	return ids
 }
 
-// names returns the store's keys without their prefix, in order.
+// names returns the store's keys without their prefix, in order. It leaves out the stamps,
+// which are written a moment after a change.
 func (b *rig) names() []string {
 	b.t.Helper()
 	masters, err := (&Store{client: b.admin}).findMasters(b.ctx)
@@ -204,7 +205,9 @@ func (b *rig) names() []string {
 		keys, err := m.client.Keys(b.ctx, b.prefix+"*").Result()
 		ok(b.t, err)
 		for _, key := range keys {
-			names = append(names, strings.TrimPrefix(key, b.prefix))
+			if !strings.HasSuffix(key, ":stamps") {
+				names = append(names, strings.TrimPrefix(key, b.prefix))
+			}
 		}
 	}
 	slices.Sort(names)

@@ -160,6 +160,8 @@ func isAPIAnswer(req *http.Request, resp *sandbox.Response) bool {
 	switch plain := plainPath(req); {
 	case req.Method == http.MethodOptions, strings.HasPrefix(resp.Header.Get("Content-Type"), "text/html"):
 		return false
+	case resp.Status == http.StatusRequestHeaderFieldsTooLarge:
+		return false // The listener refuses these before there is a route.
 	case plain == sandbox.TokensPath:
 		return strings.HasPrefix(req.Header.Get("Authorization"), "OAuth ") && req.Method == http.MethodPost ||
 			resp.Header.Get("X-OAuth1-Reason") != "" || bytes.Contains(resp.Body, []byte(`"OS-OAUTH1"`))
