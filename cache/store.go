@@ -48,7 +48,7 @@ type Options struct {
 // Store is an oauth.CompleteStore in Redis. An error that is neither an *oauth.Error nor
 // oauth.ErrUnknown is an outage, after which a change may or may not be made.
 type Store struct {
-	unsupported
+	unsupported //nolint:unused // oauth.CompleteStore demands it
 
 	client       redis.UniversalClient
 	keys         keyring
@@ -67,7 +67,7 @@ type Store struct {
 }
 
 // unsupported is embedded under this name so that it is no exported field.
-type unsupported = oauth.UnsupportedStore
+type unsupported = oauth.UnsupportedStore //nolint:unused // Store embeds it
 
 var _ oauth.CompleteStore = (*Store)(nil)
 

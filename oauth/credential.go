@@ -14,7 +14,7 @@ const (
 	// CredentialIDPrefix and an access token's id make the credential's id. Keystone never makes such an id.
 	CredentialIDPrefix = "oauth1-"
 	// CredentialSecretPrefix and 64 hex digits make its secret. Secret scanners can look for it.
-	CredentialSecretPrefix = "osoauth_" //nolint:gosec // no secret
+	CredentialSecretPrefix = "osoauth_"
 )
 
 var (

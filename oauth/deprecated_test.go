@@ -11,7 +11,7 @@ import (
 // onOldParts returns a cloud whose store and Keystone have only the methods of release 0.1.0.
 func onOldParts(t *testing.T, changes ...func(*oauth.Options)) *workRig {
 	r := newWorkRig(t, changes...)
-	r.Service = oauth.NewService(struct{ oauth.Store }{r.Store}, struct{ oauth.Keystone }{riggedKeystone{r.Keystone, r}}, r.Options) //nolint:staticcheck // It is what is tested.
+	r.Service = oauth.NewService(struct{ oauth.Store }{r.Store}, struct{ oauth.Keystone }{riggedKeystone{r.Keystone, r}}, r.Options)
 	r.work = r.Service.Worker()
 	return r
 }
@@ -38,7 +38,7 @@ func TestAStoreOfTheLastReleaseKeepsItsControlsAndRefusesTheNewOnes(t *testing.T
 		oauth.GrantStore
 		oauth.Scheduler
 	}
-	c.Service = oauth.NewService(struct{ released }{c.Store}, c.Keystone, c.Options) //nolint:staticcheck // It is what is tested.
+	c.Service = oauth.NewService(struct{ released }{c.Store}, c.Keystone, c.Options)
 	access := delegateWith(c, param("requested_roles", "member"))
 	c.Authenticate(access)
 	listed := must(c.Service.ConsumerAccessTokens(t.Context(), c.Caller(c.Admin), c.Consumer.ID, oauth.Page{}))(t)

@@ -32,13 +32,30 @@ func (a *app) logout(ctx context.Context, force bool) error {
 	if err := entry.CheckRemove(); err != nil {
 		return err
 	}
+	outcome, err := a.endGrantOf(ctx, entry, force)
+	if err != nil {
+		return err
+	}
+	if err := entry.Remove(); err != nil {
+		a.Say("%s.", outcome)
+		return fmt.Errorf("the entry could not be removed: %w", err)
+	}
+	if left, err := a.search.Open(a.cloudName); err == nil && left.Exists() {
+		public, _ := left.Paths()
+		return a.Print("%s, and its secrets are removed. The entry %q stays in %s, which is read-only.", outcome, a.cloudName, public)
+	}
+	return a.Print("%s, and the entry %q is removed.", outcome, a.cloudName)
+}
+
+// endGrantOf says what became of the grant. With an error, the entry must stay.
+func (a *app) endGrantOf(ctx context.Context, entry *clouds.Entry, force bool) (string, error) {
 	login := atIssuer(entry.Login)
 	login.Endpoint = a.withFlags(login.Endpoint)
 	outcome := "The grant is revoked"
 	switch page, err := a.giveUp(ctx, login); {
 	case entry.LacksSecrets() && !force:
 		_, secure := entry.Paths()
-		return fmt.Errorf("the grant's secrets are not in %s, so it cannot be revoked; run this where you logged in, or remove the entry anyway with --force", secure)
+		return "", fmt.Errorf("the grant's secrets are not in %s, so it cannot be revoked; run this where you logged in, or remove the entry anyway with --force", secure)
 	case entry.LacksSecrets():
 		outcome = "The grant was not revoked"
 		a.Warn("its secrets were not found. Revoke the grant at %s", page)
@@ -51,23 +68,15 @@ func (a *app) logout(ctx context.Context, force bool) error {
 		outcome = "The grant no longer worked"
 		a.Say("It had expired or was revoked, unless its consumer is disabled or has a new secret. To be sure, look at %s", page)
 	case err != nil && !force && a.endpoint.AuthURL == "" && awayFromIssuer(entry.Login):
-		return fmt.Errorf("the grant could not be revoked at %s, which issued it, so the entry stays; "+
+		return "", fmt.Errorf("the grant could not be revoked at %s, which issued it, so the entry stays; "+
 			"if the cloud has moved, name its new address with --os-auth-url, or remove the entry anyway with --force: %w", login.AuthURL, err)
 	case err != nil && (!force || ctx.Err() != nil):
-		return fmt.Errorf("the grant could not be revoked, so the entry stays; try again, or remove it anyway with --force: %w", err)
+		return "", fmt.Errorf("the grant could not be revoked, so the entry stays; try again, or remove it anyway with --force: %w", err)
 	case err != nil:
 		outcome = "The grant was not revoked"
 		a.Warn("%s. Revoke the grant at %s", err, page)
 	}
-	if err := entry.Remove(); err != nil {
-		a.Say("%s.", outcome)
-		return fmt.Errorf("the entry could not be removed: %w", err)
-	}
-	if left, err := a.search.Open(a.cloudName); err == nil && left.Exists() {
-		public, _ := left.Paths()
-		return a.Print("%s, and its secrets are removed. The entry %q stays in %s, which is read-only.", outcome, a.cloudName, public)
-	}
-	return a.Print("%s, and the entry %q is removed.", outcome, a.cloudName)
+	return outcome, nil
 }
 
 // giveUp revokes a login's grant. It also returns where the person can do so if that fails.

@@ -97,7 +97,7 @@ func TestLargeAnswersWaitTheirTurnAndSmallOnesDoNot(t *testing.T) {
 // readToken is read for a token of 5 MB, laid out as Keystone does it.
 func (r request) readToken(userID string, withLength bool) request {
 	start := `{"token": {"methods": ["password"], "user": {"domain": {"id": "default"}, "id": "` + userID + `"}, "catalog": "`
-	resp := answerOf(r.ctx, 0, false)
+	resp := answerOf(r.ctx, 0, false) //nolint:bodyclose // It is in memory.
 	resp.Header = http.Header{"X-Subject-Token": {rand.Text()}}
 	resp.Body = io.NopCloser(io.MultiReader(strings.NewReader(start), strings.NewReader(catalog)))
 	if withLength {

@@ -142,7 +142,8 @@ func TestASpenderKeepsItsShareOfTheRateLimit(t *testing.T) {
 		// A slow machine may cross into the next second, so the loud one goes on until it is refused.
 		for range 20 {
 			passed := 0
-			for ; passed < 1000 && spend("loud") == nil; passed++ {
+			for passed < 1000 && spend("loud") == nil {
+				passed++
 			}
 			same(t, passed < 1000, true)
 			is(t, spend(idBeside(c.ID)), nil)
