@@ -131,7 +131,9 @@ func TestAStuckLogCostsOneShortWaitAndKeepsChangesWhileItDropsTheRest(t *testing
 		}
 
 		out.repair()
-		if !q.Close(0) || q.Health().Stuck || len(reported) != 1 || reported[0] != 5 {
+		flushed := q.Close(0)
+		synctest.Wait() // The report may come just after the last write.
+		if !flushed || q.Health().Stuck || len(reported) != 1 || reported[0] != 5 {
 			t.Errorf("after the repair: %+v, reported %v", q.Health(), reported)
 		}
 		if text := out.String(); !strings.HasPrefix(text, line("refused", 0)+line("refused", 1)) || strings.Count(text, "later_release") != 5 {
