@@ -31,7 +31,7 @@ func TestTheRecipeForALeakedSecret(t *testing.T) {
 	bystander := e.Delegate(e.Consumer(), d.User)
 	token := sandbox.Validate(e.Admin.Token, e.Token(d.Mint()).ID)
 	s := shellOf(t, e.Proxy.URL, e.Admin.User).with("CONSUMER=" + d.Consumer.Key)
-	next := steps(t, s, "A consumer's secret has leaked")
+	next := steps(t, s, "An application's secret has leaked")
 
 	next()
 	e.Refused(d.Mint(), http.StatusUnauthorized)

@@ -56,7 +56,7 @@ func (s *shell) status(exit int, phrases ...string) []shownLogin {
 func TestThePublishedLogin(t *testing.T) {
 	t.Parallel()
 	e := harness.New(t, withPages)
-	c := campus{e, shellOf(t, e.Proxy.URL, e.Admin.User).run(recipe(t, "Make the consumer for `login`")[0], 0, "member, reader, for up to 30d")}
+	c := campus{e, shellOf(t, e.Proxy.URL, e.Admin.User).run(recipe(t, "Publish the application for `login`")[0], 0, "member, reader, for up to 30d")}
 	t.Run("in a shell full of old variables", c.worksAmongOldVariables)
 	t.Run("a CI job", c.ciJob)
 	t.Run("several projects", c.severalProjects)
