@@ -25,16 +25,16 @@ type tab struct {
 // newTab also fails the test if a page breaks its Content-Security-Policy.
 func newTab(t *testing.T) tab {
 	t.Helper()
-	return openTab(t, chromium.ctx, chromedp.WithNewBrowserContext())
+	return openTab(chromium.ctx, t, chromedp.WithNewBrowserContext())
 }
 
 // sibling opens another tab with the same cookies.
 func (b tab) sibling() tab {
 	b.t.Helper()
-	return openTab(b.t, b.ctx)
+	return openTab(b.ctx, b.t)
 }
 
-func openTab(t *testing.T, parent context.Context, options ...chromedp.ContextOption) tab {
+func openTab(parent context.Context, t *testing.T, options ...chromedp.ContextOption) tab {
 	t.Helper()
 	ctx, closeTab := chromedp.NewContext(parent, options...)
 	harness.Check(t, chromedp.Do(ctx))
