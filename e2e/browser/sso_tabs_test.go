@@ -5,6 +5,7 @@ package browser
 import (
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
 	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
@@ -52,6 +53,8 @@ func (c campus) refusesADisabledUser(t *testing.T) {
 	var found struct{ Users []sandbox.Named }
 	harness.Check(t, e.Expect(sandbox.Request{Method: http.MethodGet, Path: "/v3/users?name=niklaus", Token: e.Admin.Token}, http.StatusOK).Decode(&found))
 	harness.Check(t, e.Admin.EnableUser(t.Context(), found.Users[0].ID, false))
+	// Keystone revokes every token of the second in which the user was disabled, even a later one.
+	time.Sleep(2 * time.Second)
 
 	b.open(link(e, e.Consumer(), c.projects[0].ID, "oob"))
 	b.press(providerButton)

@@ -60,7 +60,7 @@ func (v *visit) explain(err error) notice {
 	case errors.Is(err, errCrossSite):
 		return notice{Title: "Another site sent this form", Text: "It was refused, and nothing was changed. If you did not expect this, close the page."}
 	case errors.Is(err, oauth.ErrUnexpectedSSO):
-		return notice{Title: "This sign-in was not accepted", Text: "It took too long, was already used, or was not begun in this browser. Nobody was signed in here by it."}.
+		return notice{Title: "This sign-in was not accepted", Text: "It took too long, was already used, was not begun in this browser, or was ended by Keystone. Nobody was signed in here by it."}.
 			linked(v.self, "Start again")
 	case errors.Is(err, errStaleForm):
 		return notice{Title: "This form is out of date", Text: "It was ignored, so nothing was changed, and nobody was signed in or out."}.
