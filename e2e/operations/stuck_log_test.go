@@ -19,15 +19,22 @@ func pipeLog(e *harness.Env) *sandbox.LogPipe {
 	return pipe
 }
 
-// repeatUntil sends a request in batches until a series is above 0.
-func repeatUntil(e *harness.Env, r func() sandbox.Request, name string) {
+// refuseUntilDropped fills the log's room for routine events, which takes about 10,000
+// refusals. It is bounded by a count, since a busy machine may need any time for them.
+func refuseUntilDropped(e *harness.Env) {
 	e.T.Helper()
-	harness.Eventually(e.T, name+" rises", func() bool {
-		for range 1000 {
-			e.Do(r())
+	const batch, most = 1000, 30_000
+	client := sandbox.NewClient(e.Proxy.URL)
+	client.HTTP.Transport = &http.Transport{} // One connection serves them all.
+	defer client.HTTP.CloseIdleConnections()
+	for sent := 0; scrape(e)[`log_lines_dropped_total{kind="routine"}`] == 0; sent += batch {
+		if sent >= most {
+			e.T.Fatalf("%d refusals, and no event was dropped", sent)
 		}
-		return scrape(e)[name] > 0
-	})
+		for range batch {
+			harness.Must(client.Expect(e.T.Context(), get("/v3/OS-OAUTH1/nothing"), http.StatusNotFound))(e.T)
+		}
+	}
 }
 
 func TestALogThatFailsStopsNoRequestNorTheExit(t *testing.T) {
@@ -74,7 +81,7 @@ func TestAStuckLogDropsRefusalsThenStopsNewGrantsAndLosesNoRevocation(t *testing
 	resume := pipe.Stall()
 	defer resume()
 
-	repeatUntil(e, func() sandbox.Request { return get("/v3/OS-OAUTH1/nothing") }, `log_lines_dropped_total{kind="routine"}`)
+	refuseUntilDropped(e)
 	e.Delegate(d.Consumer, d.User)
 
 	// The relay repeats Keystone's word on the admin's token, which makes a thousand changes quick.
