@@ -66,7 +66,11 @@ func (c campus) refusesADisabledUser(t *testing.T) {
 
 func (c campus) explainsADisabledProvider(t *testing.T) {
 	e, b := c.For(t), newTab(t)
+	earlier := c.grantAfterSignOn(t, "tony")
 	call(e, http.MethodPatch, "/v3/OS-FEDERATION/identity_providers/uni", `{"identity_provider":{"enabled":false}}`)
+	e.User() // A new role assignment empties Keystone's cache of roles.
+	e.Expect(sandbox.Validate(e.Admin.Token, e.Token(earlier()).ID), http.StatusOK)
+
 	request := link(e, e.Consumer(), c.projects[0].ID, "oob")
 	b.open(request)
 	b.press(providerButton)

@@ -98,7 +98,7 @@ func TestSingleSignOn(t *testing.T) {
 	t.Run("each tab comes back to its own request, also when Keystone's page posts twice", c.keepsTabsApart)
 	t.Run("after a sign-out the provider asks the next person who they are", c.signsOutAtTheProvider)
 	t.Run("a disabled user cannot approve", c.refusesADisabledUser)
-	t.Run("a disabled provider gets a page with a way back", c.explainsADisabledProvider)
+	t.Run("a disabled provider ends no grant, and gets a page with a way back", c.explainsADisabledProvider)
 }
 
 func (c campus) refusesAMappedRole(t *testing.T) {
@@ -159,22 +159,29 @@ func (c campus) logsInFromTheTerminal(t *testing.T) {
 	}
 }
 
-func (c campus) pausesAndResumes(t *testing.T) {
+// grantAfterSignOn approves a mapped role on the first project, and returns what signs a login with that grant.
+func (c campus) grantAfterSignOn(t *testing.T, name string) (mint func() sandbox.Request) {
+	t.Helper()
 	e, b := c.For(t), newTab(t)
 	harness.Check(t, e.Admin.SetAuthorizationTTL(t.Context(), 60))
 	consumer := e.Consumer()
 	request := e.RequestToken(consumer, c.projects[0].ID)
 	b.open(e.Client.URL + "/v3/OS-OAUTH1/authorize?oauth_token=" + request.Key)
-	b.signOn("barbara")
+	b.signOn(name)
 	b.press("Approve")
 	access := e.Exchange(consumer, request, b.texts("#verifier")[0])
-	e.Token(sandbox.Mint(consumer, access))
+	return func() sandbox.Request { return sandbox.Mint(consumer, access) }
+}
+
+func (c campus) pausesAndResumes(t *testing.T) {
+	e, mint := c.For(t), c.grantAfterSignOn(t, "barbara")
+	e.Token(mint())
 
 	// Any new role assignment empties Keystone's cache of roles, which would hide a change for minutes.
 	emptyRoleCache := func() { e.User() }
 	harness.Check(t, e.Keystone.AgeMemberships(t.Context(), 61))
 	emptyRoleCache()
-	e.Refused(sandbox.Mint(consumer, access), http.StatusUnauthorized)
+	e.Refused(mint(), http.StatusUnauthorized)
 
 	later := newTab(t)
 	later.open(applications(e))
@@ -182,7 +189,7 @@ func (c campus) pausesAndResumes(t *testing.T) {
 	later.shows("Paused", "Your sign-in has renewed them", "10 minutes", "pause on")
 	later.inspect("paused-sso")
 	emptyRoleCache()
-	harness.Equal(t, "the token's project", e.Token(sandbox.Mint(consumer, access)).Project.ID, c.projects[0].ID)
+	harness.Equal(t, "the token's project", e.Token(mint()).Project.ID, c.projects[0].ID)
 }
 
 func (c campus) refusesAForgedPost(t *testing.T) {
