@@ -104,7 +104,7 @@ redis:
   key_prefix: oauth-proxy
   # The deadline of one store operation, including the wait for replicas.
   timeout: 1s
-  # How many replicas must hold a change to a consumer or a delegation before it is acknowledged.
+  # How many replicas must hold a change to a consumer or a grant before it is acknowledged.
   wait_replicas: 0
   # For a rediss:// url.
   tls:

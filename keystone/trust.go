@@ -165,7 +165,7 @@ func trustVerdict(err error) error {
 		}
 		return oauth.Refusal(oauth.NotFound, "not_found", "%s", r.message)
 	case http.StatusForbidden:
-		return oauth.Refusal(oauth.Forbidden, "trust_refused", "Keystone refuses the trust that would carry this delegation: %s", r.message)
+		return oauth.Refusal(oauth.Forbidden, "trust_refused", "Keystone refuses the trust that would carry this grant: %s", r.message)
 	case http.StatusConflict:
 		if strings.HasPrefix(r.message, "There are multiple") {
 			return oauth.Refusal(oauth.Conflict, "trust_refused", "Several roles have one of these names. Name the roles by id.")

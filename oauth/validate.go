@@ -202,7 +202,7 @@ func (g *guards) accessTokenOf(ctx context.Context, v Validation, token Token) (
 	switch {
 	case errors.Is(err, ErrUnknown):
 		err = errNoDelegation(v, "no_delegation", fmt.Errorf(
-			"trust %s has no delegation in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))
+			"trust %s has no grant in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))
 	case err == nil && access.expired(g.now()):
 		err = errNoDelegation(v, "expired", nil)
 	}

@@ -25,15 +25,17 @@ type checkFlags struct {
 func parseCheckFlags(in invocation) (f checkFlags, err error) {
 	path := in.configFlag()
 	in.flags.BoolVar(&f.offline, "offline", false, "check the settings alone, and connect to nothing")
-	in.flags.StringVar(&f.tokenFile, "token-file", "", "a `file` with any user's project token, for the catalog and for --trial")
-	in.flags.BoolVar(&f.Trial, "trial", false, "make, use and remove a whole delegation as the user of --token-file")
+	in.flags.StringVar(&f.tokenFile, "token-file", "", "a `file` with any user's project token, for the catalog and for --trial; - is standard input")
+	in.flags.BoolVar(&f.Trial, "trial", false, "make, use and remove a whole grant as the user of --token-file")
 	in.flags.BoolVar(&f.beforeRollout, "before-rollout", false, "fail only for what would make new replicas serve badly, and print only faults and warnings")
 	in.flags.BoolVar(&f.ExpectStore, "expect-store", false, "fail if Redis holds no store yet, as with a wrong database number or key prefix")
 	in.flags.BoolVar(&f.SkipRedis, "skip-redis", false, "leave out Redis and the store, for when Redis is not installed yet")
 	if err := in.parse(); err != nil {
 		return f, err
 	}
-	f.configPath = *path
+	if f.configPath = *path; f.tokenFile == "-" {
+		f.tokenFile = config.StandardInput
+	}
 	if conflict := f.conflict(); conflict != "" {
 		fmt.Fprintf(in.stderr, "%s: %s\n", in.flags.Name(), conflict)
 		return f, errUsage

@@ -105,6 +105,7 @@ func (a *app) publish(ctx context.Context, session *api.Session, id string, yes 
 		}
 	}
 	a.explainChange(before.Settings, after.Settings)
+	a.warnOfUnknownRoles(ctx, session, after.Settings.Roles)
 	return after, nil
 }
 
@@ -151,7 +152,7 @@ func (a *app) reportPublished(ctx context.Context, client *api.Client, consumer 
 		a.Warn("it is disabled, so nobody can log in before you run: os-oauth consumer set %s --enable", consumer.ID)
 	}
 	if _, err := client.Published(ctx); errors.Is(err, api.ErrNotPublished) {
-		a.Warn("the cloud does not hand it out yet: set oauth.consent_page in the proxy's configuration.")
+		a.Warn("the cloud does not hand it out yet: set oauth.consent_page in the proxy's configuration, and restart the proxy.")
 	}
 	if client.InClear() {
 		a.Warn("%s is not https, so people's application credentials would cross the network in clear.", client.AuthURL())

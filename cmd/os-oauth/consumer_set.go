@@ -48,6 +48,7 @@ func (a *app) consumerSetCommand() *cobra.Command {
 			return err
 		}
 		a.explainChange(before.Settings, consumer.Settings)
+		a.warnOfUnknownRoles(ctx, session, change.Roles)
 		return a.showConsumer(consumer)
 	})
 	flags := c.Flags()
@@ -118,6 +119,13 @@ func (a *app) explainChange(before, after api.Settings) {
 		a.Say("Every replica of the proxy must run 0.3.0 or later: an older one passes that secret on to Keystone.")
 	case before.ApplicationCredentials && !after.ApplicationCredentials:
 		a.Say("Logins with its application credentials stop until this is on again. No grant has ended.")
+	}
+}
+
+// warnOfUnknownRoles does not refuse them, since a role may be made later, or belong to a domain.
+func (a *app) warnOfUnknownRoles(ctx context.Context, session *api.Session, roles []string) {
+	for _, name := range session.UnknownRoles(ctx, roles) {
+		a.Warn("Keystone lists no role %q. The name is saved, but nobody can grant it. If it is a mistake, set the whole list again.", name)
 	}
 }
 

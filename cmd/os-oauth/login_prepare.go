@@ -220,7 +220,7 @@ func (l *login) chooseConsumer(ctx context.Context) error {
 	case err == nil && (follows || published.Key == named.Key || l.address != "" && l.consumerKey == ""):
 		l.wanted.Consumer, l.wanted.Published = published, true
 	case errors.Is(err, api.ErrNotPublished) && follows:
-		return fmt.Errorf("%w at %s: check the address, and ask its operator to run \"os-oauth consumer publish\", or to give you --consumer-key and --consumer-secret",
+		return fmt.Errorf("%w at %s: check the address, and ask its operator to turn on the consent pages and run \"os-oauth consumer publish\", or to give you --consumer-key and --consumer-secret",
 			err, l.wanted.AuthURL)
 	case follows:
 		return fmt.Errorf("the login could not start: %w", err)

@@ -90,6 +90,8 @@ func TestEverySettingIsSetAndCleared(t *testing.T) {
 	harness.Equal(t, "the description", decode[shownConsumer](t, s.run("os-oauth consumer show $ID -f json", 0)).Description, description)
 	harness.Equal(t, "all cleared", set("--enable --any-callback --any-role --access-token-ttl default"), settings{Enabled: true, Callbacks: []string{}, Roles: []string{}})
 
+	harness.Equal(t, "warnings of roles", strings.Count(s.run("os-oauth consumer set $ID --role MEMBER,membr 2>&1", 0, `no role "membr"`), "lists no role"), 1)
+	s.run("os-oauth consumer set $ID --any-role", 0)
 	s.run("os-oauth consumer set $ID --callback 'not a URL'", 1, "callbacks", "HTTP 400")
 	s.with("OS_TOKEN="+e.User().Token).run("os-oauth consumer set $ID --disable", 1, "HTTP 403")
 

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -172,4 +173,22 @@ func TestCheckDoesNotAskForAHugeListOfTrusts(t *testing.T) {
 		}
 	})
 	runCheck(t, e.Proxy.Config, r.insert).passes().says("skipped", "list of trusts", "openstack trust list")
+}
+
+// A socket stands in for another user's pipe: neither can be opened as /dev/stdin.
+func TestCheckReadsItsTokenFromAnyStandardInput(t *testing.T) {
+	t.Parallel()
+	e, user := withoutProxy(t)
+	for _, name := range []string{"-", "/dev/stdin"} {
+		ends := harness.Must(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0))(t)
+		reader, writer := os.NewFile(uintptr(ends[0]), "reader"), os.NewFile(uintptr(ends[1]), "writer")
+		harness.Must(writer.WriteString(user.Token + "\n"))(t)
+		harness.Check(t, writer.Close())
+		binary, args := checkCommand(t, []string{"--token-file", name, "--trial"}, e.Proxy.Config)
+		check := exec.CommandContext(t.Context(), binary, args...)
+		check.Stdin = reader
+		output, err := check.CombinedOutput()
+		harness.Check(t, reader.Close())
+		checked{t, string(output), err != nil}.passes().says("ok", "delegation", user.ProjectID)
+	}
 }

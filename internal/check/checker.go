@@ -110,7 +110,7 @@ func (c Checker) checkKeystone(ctx context.Context, ofStore cache.Report) (keyst
 func (c Checker) checkTrustee(ctx context.Context, serviceUserID string) []Finding {
 	// A store has no trustee until a proxy has logged in.
 	if trustee, err := c.Store.Trustee(ctx); err == nil && trustee != serviceUserID {
-		return []Finding{serviceLogin.found(Fault, "the store's delegations belong to the service user %s, and this is %s, who cannot use them", trustee, serviceUserID).
+		return []Finding{serviceLogin.found(Fault, "the store's grants belong to the service user %s, and this is %s, who cannot use them", trustee, serviceUserID).
 			fix("Correct keystone.url, username and user_domain_name. If the old user is gone for good, start the proxy anyway: people must then authorize again.")}
 	}
 	return nil

@@ -87,12 +87,12 @@ func judgeList(err error) Finding {
 // judgeCatalog compares addresses. It does not call them: they may not lead
 // anywhere from this machine, and the proxy may not be running yet.
 func judgeCatalog(cfg config.Config, r keystone.Report) Finding {
-	const pipeOneIn = `Pipe a scoped token in: "openstack token issue -f value -c id | oauth-proxy check --token-file /dev/stdin".`
+	const pipeOneIn = `Pipe a scoped token in: "openstack token issue -f value -c id | oauth-proxy check --token-file -".`
 	switch {
 	case r.CatalogFault != nil:
 		return catalog.found(Fault, "the given token does not show it: %v", r.CatalogFault).fix(pipeOneIn)
 	case len(r.Endpoints) == 0:
-		return catalog.found(Skipped, "no identity endpoint was seen: that takes a delegation, or a user's token").fix(pipeOneIn)
+		return catalog.found(Skipped, "no identity endpoint was seen: that takes a grant, or a user's token").fix(pipeOneIn)
 	}
 	var direct, unlisted []string
 	for _, e := range r.Endpoints {

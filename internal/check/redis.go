@@ -60,9 +60,9 @@ func judgePersistence(m cache.Master) Finding {
 	const remedy = `Set "appendonly yes" and "appendfsync everysec", or "always".`
 	switch {
 	case !m.AppendOnly && m.Replicas == 0:
-		return persistence.found(Fault, "%s has no append-only file and no replica, so a restart loses delegations", m.Address).fix(remedy)
+		return persistence.found(Fault, "%s has no append-only file and no replica, so a restart loses grants", m.Address).fix(remedy)
 	case !m.AppendOnly:
-		return persistence.found(Warning, "%s has no append-only file, so a restart without a failover loses delegations", m.Address).fix(remedy)
+		return persistence.found(Warning, "%s has no append-only file, so a restart without a failover loses grants", m.Address).fix(remedy)
 	case m.AppendFsync == "no":
 		return persistence.found(Warning, "%s never syncs its append-only file, so a power cut loses recent changes", m.Address).fix(remedy)
 	}
@@ -72,7 +72,7 @@ func judgePersistence(m cache.Master) Finding {
 func judgeEviction(m cache.Master) Finding {
 	switch {
 	case m.EvictionPolicy != "noeviction":
-		return eviction.found(Fault, "%s has the policy %q, which drops delegations or lets a replay in", m.Address, m.EvictionPolicy).
+		return eviction.found(Fault, "%s has the policy %q, which drops grants or lets a replay in", m.Address, m.EvictionPolicy).
 			fix(`Set "maxmemory-policy noeviction".`)
 	case m.EvictedKeys > 0:
 		return eviction.found(Warning, "%s has evicted %d keys under an earlier policy, so grants may be lost or missing from their users' lists", m.Address, m.EvictedKeys).

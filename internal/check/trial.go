@@ -158,7 +158,7 @@ func (t *trial) validate(ctx context.Context) error {
 	}
 	review, err := t.service.Reviewer().AfterValid(ctx, oauth.Validation{Subject: t.minted.ID}, token)
 	if err == nil && (review.Action != oauth.ShowToken || review.Token.UserID() != t.user.UserID) {
-		err = errors.New("it does not stand for the user's delegation")
+		err = errors.New("it does not stand for the user's grant")
 	}
 	return err
 }

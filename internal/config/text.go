@@ -42,12 +42,18 @@ func readText(path string) (string, error) {
 	return text, nil
 }
 
-func readBounded(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
+// StandardInput names it in place of a file.
+const StandardInput = "/dev/stdin"
+
+func readBounded(path string) (_ []byte, err error) {
+	// After su or runuser, a pipe is another user's and cannot be opened by that name.
+	f := os.Stdin
+	if path != StandardInput {
+		if f, err = os.Open(path); err != nil {
+			return nil, err
+		}
+		defer func() { _ = f.Close() }()
 	}
-	defer func() { _ = f.Close() }()
 	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
 	if len(data) > maxFileSize {
 		return nil, errors.New("the file is larger than 1 MiB")

@@ -46,7 +46,7 @@ func RefusalOf(err error) *oauth.Error {
 	if refusal, ok := errors.AsType[*oauth.Error](err); ok {
 		return refusal
 	}
-	return &oauth.Error{Kind: oauth.Unavailable, Reason: "store_unavailable", Message: "The store of OAuth delegations cannot be reached.", Cause: err}
+	return &oauth.Error{Kind: oauth.Unavailable, Reason: "store_unavailable", Message: "The store of OAuth grants cannot be reached.", Cause: err}
 }
 
 // Internal marks an error as a fault of the proxy itself, so that the store is not blamed for it.

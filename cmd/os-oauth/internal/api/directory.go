@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -22,7 +23,7 @@ const (
 	Domain  Kind = "domain"
 )
 
-// Resource is a user, a project or a domain.
+// Resource is a user, a project, a domain or a role.
 type Resource struct {
 	ID       string `json:"id"`
 	Name     string `json:"name"`
@@ -102,6 +103,20 @@ func (s *Session) OwnProjects(ctx context.Context) []Resource {
 	var answer resources
 	_ = s.get(ctx, s.client.url("auth", "projects"), &answer)
 	return answer.Projects
+}
+
+// UnknownRoles returns the names that no role in Keystone has. If the caller may not list roles, there are none.
+func (s *Session) UnknownRoles(ctx context.Context, names []string) []string {
+	var answer struct {
+		Roles     []Resource
+		Truncated bool
+	}
+	if len(names) == 0 || s.get(ctx, s.client.url("roles"), &answer) != nil || answer.Truncated {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return slices.ContainsFunc(answer.Roles, func(role Resource) bool { return strings.EqualFold(role.Name, name) })
+	})
 }
 
 // Description returns what a consumer is called.
