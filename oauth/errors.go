@@ -103,7 +103,7 @@ var (
 	// delegated role. The token can become valid again.
 	ErrTokenSuspended = Refusal(Forbidden, "token_suspended", "You are not authorized to perform the requested action.")
 	// ErrTrustGone says that Keystone named the trust as deleted or expired.
-	ErrTrustGone = Refusal(Unauthenticated, "trust_gone", "The grant has ended. The user must authorize again.")
+	ErrTrustGone = Refusal(Unauthenticated, "trust_gone", "This grant has ended in Keystone. Log in again to get a new one.")
 	// ErrTrustSuspended says that the trust exists and yields no token for now.
 	ErrTrustSuspended = Refusal(Unauthenticated, "trust_suspended",
 		"The user or the project is disabled, or the user has lost a delegated role. The grant is paused, and works again once that is undone. "+

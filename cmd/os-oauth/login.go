@@ -138,8 +138,21 @@ func (l *login) check(ctx context.Context) error {
 	}
 	// The next login asks for what was granted, so that it is never wider by accident.
 	w.Project, w.Roles, w.UserID = token.Project.ID, token.RoleNames(), token.User.ID
+	if life := grantedLife(w.ExpiresAt); life > 0 && (w.TTL == 0 || life < w.TTL) {
+		w.TTL = life
+	}
 	w.UserName, w.ProjectName, w.PausesAt = token.User.Name, token.Project.Name, pauseBefore(w.ExpiresAt, l.client.MembershipEnd(ctx, token))
 	return nil
+}
+
+// grantedLife is in seconds, and not above 0 if there is no end. The cloud says only when a grant ends, and that
+// was set a little earlier and by another clock. So this rounds up to a quarter of an hour, as the page's choices are.
+func grantedLife(end time.Time) int64 {
+	const step, clockSlack = 15 * time.Minute, 3 * time.Minute
+	if end.IsZero() {
+		return 0
+	}
+	return int64((time.Until(end) - clockSlack + step).Truncate(step).Seconds())
 }
 
 // withCurrentSettings points an earlier login at its issuer. If that is this login's cloud, it gets the secret and certificates that have just worked.

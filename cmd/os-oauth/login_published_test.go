@@ -165,6 +165,35 @@ func TestARenewalAsksForWhatWasGranted(t *testing.T) {
 	r.called("requested_ttl", false)
 }
 
+func TestARenewalKeepsATimeThatWasChosenOnThePage(t *testing.T) {
+	for _, c := range []struct {
+		flags string
+		left  time.Duration
+		want  string
+	}{
+		{"", time.Hour, "3600"},
+		{"", 51 * time.Minute, "3600"}, // The code was pasted late.
+		{"", 62 * time.Minute, "3600"}, // This machine's clock is behind.
+		{"--ttl 7d", 8 * time.Hour, "28800"},
+		{"--ttl 20m", 20 * time.Minute, "1200"},
+	} {
+		r := published(t)
+		r.end = time.Now().Add(c.left)
+		r.run(urlLogin+" "+c.flags, 0)
+		r.run("login", 0, `--ttl ""`)
+		r.called("requested_ttl="+c.want+" ", true)
+	}
+}
+
+func TestTokenSaysWhenItIsNotTheSavedLogins(t *testing.T) {
+	r := published(t)
+	r.run(urlLogin, 0)
+	r.env["OS_AUTH_URL"], r.env["OS_USER_ID"], r.env["OS_PASSWORD"] = r.url, "admin", "secret"
+	r.run("token", 0, "from the OS_* variables", "--os-cloud work")
+	r.run("token --os-cloud work", 0)
+	r.silentOn("variables")
+}
+
 func TestALabelStaysText(t *testing.T) {
 	r := published(t)
 	for _, label := range []string{"*a", "{x}:#y", "no", "0x1f", `"\n`, "a\u202eb", "!!binary", "😀"} {

@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -23,7 +25,8 @@ func (a *app) logoutCommand() *cobra.Command {
 
 func (a *app) logout(ctx context.Context, force bool) error {
 	if a.cloudName == "" {
-		return usageError("name the entry in clouds.yaml with --os-cloud, as in --os-cloud work")
+		names, _ := a.search.Logins() // the message does without
+		return usageError("name the entry in clouds.yaml, as in --os-cloud " + cmp.Or(strings.Join(names, " or --os-cloud "), "work"))
 	}
 	entry, err := a.search.Open(a.cloudName)
 	if err != nil {
@@ -63,7 +66,9 @@ func (a *app) endGrantOf(ctx context.Context, entry *clouds.Entry, force bool) (
 		outcome = "There was no grant"
 	case errors.Is(err, api.ErrNotAccepted) && hasEnded(err):
 		outcome = "The grant no longer worked"
-		a.Say("%s", messageOf(err))
+		// The cloud's second sentence says to log in again.
+		how, _, _ := strings.Cut(messageOf(err), ". ")
+		a.Say("%s.", strings.TrimSuffix(how, "."))
 	case errors.Is(err, api.ErrNotAccepted):
 		outcome = "The grant no longer worked"
 		a.Say("It had expired or was revoked, unless its consumer is disabled or has a new secret. To be sure, look at %s", page)

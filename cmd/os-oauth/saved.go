@@ -112,5 +112,5 @@ func pauseBefore(end, pause time.Time) time.Time {
 }
 
 func pauseNotice(pause time.Time, page string) string {
-	return fmt.Sprintf("If its roles come from single sign-on, it pauses at %s unless you sign in again at %s", localTime(pause), page)
+	return fmt.Sprintf("If its roles come from single sign-on, it pauses at %s unless you sign out and in again at %s", localTime(pause), page)
 }

@@ -124,9 +124,11 @@ func (a *app) try(ctx context.Context, s savedLogin) shownLogin {
 // rows leaves out what is not known.
 func (s shownLogin) rows() [][]string {
 	var ends, pauses, label string
-	if s.ExpiresAt != nil {
+	switch {
+	case s.State == api.Revoked:
+	case s.ExpiresAt != nil:
 		ends = localTime(*s.ExpiresAt)
-	} else if s.endless {
+	case s.endless:
 		ends = "never"
 	}
 	if s.PausesAt != nil {

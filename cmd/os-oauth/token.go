@@ -3,12 +3,14 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/api"
+	"github.com/oauthproxy/oauth-proxy/cmd/os-oauth/internal/clouds"
 )
 
 // shownToken has the field names of "openstack token issue".
@@ -32,7 +34,9 @@ func (a *app) token(ctx context.Context, _ []string) error {
 		a.cloudName, _ = a.onlyLogin() // without one, connect looks further
 	}
 	client, cloud, err := a.connect(ctx)
-	if err != nil {
+	if errors.Is(err, clouds.ErrNoCloud) {
+		return fmt.Errorf("%w, or run \"os-oauth login URL\" first", err)
+	} else if err != nil {
 		return err
 	}
 	saved := savedLogin{Login: cloud.Login(), name: a.cloudName}
@@ -48,6 +52,9 @@ func (a *app) token(ctx context.Context, _ []string) error {
 		return err
 	}
 	a.warnOfUse(saved, client)
+	if names, _ := a.search.Logins(); len(names) > 0 && a.cloudName == "" && saved.GrantID() == "" {
+		a.Warn("this token is from the OS_* variables, and not from a saved login. For that, add%s", cloudFlag(names[0]))
+	}
 	shown := shownToken{ID: string(token.ID), Expires: token.ExpiresAt, UserID: token.User.ID, ProjectID: token.Project.ID}
 	return a.show(shown, [][]string{{shown.ID}})
 }

@@ -38,7 +38,9 @@ func (a *app) home(w http.ResponseWriter, r *http.Request, v *visitor) {
 	// The grant is kept, because it works again after an outage or a pause.
 	advice := "Your grant is kept. Reload this page later."
 	if refused, ok := errors.AsType[*cloudError](err); ok && refused.status == http.StatusUnauthorized && !refused.paused() {
-		advice = "If the grant was revoked or has expired, connect again."
+		if advice = "To do so, connect again."; refused.reason == "" {
+			advice = "If the grant has ended, connect again."
+		}
 	}
 	show(w, http.StatusBadGateway, view{Problem: explain(err) + " " + advice})
 }

@@ -32,7 +32,8 @@ var groups = [][]string{
 	{"cert", "key"},
 }
 
-var errNoCloud = errors.New("no cloud is named: give --os-cloud, or set OS_AUTH_URL and your credentials as for the openstack command")
+// ErrNoCloud says that neither a name nor the environment leads to a cloud.
+var ErrNoCloud = errors.New("no cloud is named: give --os-cloud, or set OS_AUTH_URL and your credentials as for the openstack command")
 
 // Load returns the entry of that name. The environment fills in what the entry
 // leaves out, and OS_CACERT wins over it. Without a name, Load returns what the
@@ -50,7 +51,7 @@ func (s Search) Load(name, authURL string) (Cloud, error) {
 	if all := names(public, secure); name == "" && len(all) == 1 {
 		name = all[0]
 	} else if name == "" {
-		return Cloud{}, errNoCloud
+		return Cloud{}, ErrNoCloud
 	}
 	v, err := s.entry(name, public, secure)
 	if err != nil {
