@@ -98,20 +98,38 @@ func (l *lane) nextBatch() []waitingCall {
 
 func (s *Store) sendBatches(l *lane, batch []waitingCall) {
 	for ; batch != nil; batch = l.nextBatch() {
-		calls := make([]call, len(batch))
+		calls, places := distinctCalls(batch)
 		var latest time.Time
-		for i, p := range batch {
-			calls[i] = p.call
+		for _, p := range batch {
 			if deadline, _ := p.ctx.Deadline(); deadline.After(latest) {
 				latest = deadline
 			}
 		}
 		ctx, cancel := context.WithDeadline(context.Background(), latest)
-		for i, reply := range s.runAll(ctx, calls) {
-			batch[i].reply <- reply
-		}
+		replies := s.runAll(ctx, calls)
 		cancel()
+		for i, p := range batch {
+			p.reply <- replies[places[i]]
+		}
 	}
+}
+
+// distinctCalls leaves out repeats of a read, so that a flood for one consumer or grant costs
+// Redis little. It also returns each caller's place among the calls. Nobody gets an old
+// answer: the read is sent after all its callers came.
+func distinctCalls(batch []waitingCall) (calls []call, places []int) {
+	calls, places = make([]call, 0, len(batch)), make([]int, len(batch))
+	for i, p := range batch {
+		place := -1
+		if p.call.reads != (readIDs{}) {
+			place = slices.IndexFunc(calls, func(c call) bool { return c.reads == p.call.reads })
+		}
+		if place < 0 {
+			place, calls = len(calls), append(calls, p.call)
+		}
+		places[i] = place
+	}
+	return calls, places
 }
 
 // runAll makes many calls in one round trip to each master. Each has its own outcome.

@@ -21,7 +21,12 @@ type call struct {
 	args   []any
 	// shard is empty for a call on a key outside the shards.
 	shard string
+	// reads is set only for a call that changes nothing. Calls that read the same can share a reply.
+	reads readIDs
 }
+
+// readIDs are the arguments of credentials.lua.
+type readIDs struct{ consumer, token string }
 
 // inShard makes a call on the shard of an id. Scripts learn some keys only as they
 // run, so they build all names from KEYS[1], the shard's prefix.
@@ -31,7 +36,7 @@ type call struct {
 // several keys unless all of them exist, and the first one never does.
 func (s *Store) inShard(id string, script *redis.Script, args ...any) call {
 	agenda := s.prefix + shardName(shardOf(id)) + "agenda"
-	return call{script, []string{agenda[:len(agenda)-len("agenda")], agenda}, args, shardOf(id)}
+	return call{script: script, keys: []string{agenda[:len(agenda)-len("agenda")], agenda}, args: args, shard: shardOf(id)}
 }
 
 func (s *Store) onKey(name string, script *redis.Script, args ...any) call {

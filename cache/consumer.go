@@ -76,7 +76,7 @@ func (s *Store) CredentialsOfGrant(ctx context.Context, id string) (creds oauth.
 		return creds, nil
 	}
 	err = s.operate(ctx, func(ctx context.Context) error {
-		creds, err = s.openCredentials(s.run(ctx, s.inShard(id, credentialsScript, tokensOwnConsumer, id)), tokensOwnConsumer, id)
+		creds, err = s.openCredentials(s.run(ctx, s.reading(tokensOwnConsumer, id)), tokensOwnConsumer, id)
 		return err
 	})
 	return oauth.Credentials{Consumer: creds.Consumer, AccessToken: creds.AccessToken}, err
@@ -91,7 +91,9 @@ func (s *Store) read(ctx context.Context, consumerID, tokenID string) (oauth.Cre
 }
 
 func (s *Store) reading(consumerID, tokenID string) call {
-	return s.inShard(max(consumerID, tokenID), credentialsScript, consumerID, tokenID)
+	c := s.inShard(max(consumerID, tokenID), credentialsScript, consumerID, tokenID)
+	c.reads = readIDs{consumerID, tokenID}
+	return c
 }
 
 func (s *Store) openCredentials(reply *redis.Cmd, consumerID, tokenID string) (oauth.Credentials, error) {

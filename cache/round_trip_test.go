@@ -5,6 +5,7 @@ package cache
 import (
 	"context"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -129,6 +130,18 @@ func TestTheHotStepsTakeOneRoundTripEach(t *testing.T) {
 	})
 }
 
+// awaitWaiting waits until that many calls wait for the master of a consumer.
+func (b *rig) awaitWaiting(t *testing.T, c oauth.Consumer, calls int) {
+	t.Helper()
+	l, err := b.laneOf(b.ctx, b.prefix+kindConsumer.name(c.ID))
+	ok(t, err)
+	eventually(t, "the calls to wait", func() bool {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		return len(l.waiting) == calls
+	})
+}
+
 func TestCallsThatWaitShareARoundTripAndThoseGivenUpAreNotSent(t *testing.T) {
 	onEveryMode(t, func(t *testing.T, b *rig) {
 		c := b.consumer()
@@ -160,18 +173,52 @@ func TestCallsThatWaitShareARoundTripAndThoseGivenUpAreNotSent(t *testing.T) {
 				outcomes <- b.AddRequestToken(b.ctx, freshNonce(c.ID), sampleRequest(c, b.in(time.Hour)), b.now, 0)
 			}()
 		}
-		l, err := b.laneOf(b.ctx, b.prefix+kindConsumer.name(c.ID))
-		ok(t, err)
-		eventually(t, "the calls to wait", func() bool {
-			l.mu.Lock()
-			defer l.mu.Unlock()
-			return len(l.waiting) == 11
-		})
+		b.awaitWaiting(t, c, 11)
 		close(release)
 		for range maxTrips + 10 {
 			ok(t, <-outcomes)
 		}
 		same(t, longest.Load(), 10)
 		is(t, errOf2(b.RequestToken(b.ctx, late.ID)), oauth.ErrUnknown)
+	})
+}
+
+func TestLikeReadsThatWaitAreSentOnceAndNoneGetsAnEarlierAnswer(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		c := b.consumer()
+		kept, revoked := b.delegate(c, "user"), b.delegate(c, "user")
+		ok(t, errOf(b.Credentials(b.ctx, c.ID, kept.ID))) // It loads the script.
+		var sent atomic.Int64
+		answered, release := make(chan struct{}, maxTrips), make(chan struct{})
+		b.client.AddHook(tripHook(func(commands []redis.Cmder, send func() error) error {
+			err := send()
+			if runs(commands, credentialsScript) && sent.Add(int64(len(commands))) <= maxTrips {
+				answered <- struct{}{}
+				<-release
+			}
+			return err
+		}))
+		var readers sync.WaitGroup
+		read := func(id string, exists bool) {
+			readers.Go(func() {
+				creds, err := b.Credentials(b.ctx, c.ID, id)
+				if err != nil || (creds.AccessToken != nil) != exists {
+					t.Errorf("a grant that exists (%t) was read as %v, %v", exists, creds.AccessToken, err)
+				}
+			})
+		}
+		for range maxTrips {
+			read(revoked.ID, true)
+			<-answered
+		}
+		ok(t, b.replica().Revoke(b.ctx, revoked.Delegation, b.now, b.now))
+		for range 5 {
+			read(revoked.ID, false)
+			read(kept.ID, true)
+		}
+		b.awaitWaiting(t, c, 10)
+		close(release)
+		readers.Wait()
+		same(t, sent.Load(), maxTrips+2)
 	})
 }
