@@ -21,6 +21,9 @@ func (s Scope) isProject(id string) bool {
 
 // fits compares as Keystone does: an id counts before a name, and names ignore letter case.
 func (s Scope) fits(t Token) bool {
+	if s == (Scope{}) {
+		return true
+	}
 	project := t.field("token.project")
 	if s.Other || s.ProjectID != "" || s.ProjectName == "" {
 		return s.isProject(project.Get("id").Str)

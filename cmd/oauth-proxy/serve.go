@@ -5,7 +5,7 @@ import (
 	stdlog "log"
 	"os"
 	"os/signal"
-	"runtime/debug"
+	"runtime"
 	"sync"
 	"syscall"
 	"time"
@@ -20,9 +20,10 @@ import (
 	"github.com/oauthproxy/oauth-proxy/proxy"
 )
 
-// gcPercent is above Go's 100, at which a heap this small is collected dozens of
-// times a second under load.
-const gcPercent = 160
+// ballastSize is memory that the collector counts as in use, and that is never touched, so it
+// takes no page. Without it, a heap this small is collected dozens of times a second under
+// load. A higher GOGC would help as much, but would also multiply a large heap.
+const ballastSize = 12 << 20
 
 // flushTime is how long the log may hold up the exit.
 const flushTime = 2 * time.Second
@@ -37,9 +38,7 @@ func serve(ctx context.Context, in invocation) error {
 	if err != nil {
 		return err
 	}
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
+	defer runtime.KeepAlive(make([]byte, ballastSize))
 	log, queue := newQueuedLogger(cfg.Log, in.stderr)
 	// net/http's client writes to the standard logger, and holds a lock meanwhile.
 	stdlog.SetFlags(0)

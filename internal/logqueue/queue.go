@@ -25,10 +25,9 @@ type Options struct {
 // Queue takes lines of JSON, one in each Write, and writes them in order in the background.
 // The Write of an audit event returns once the line is out, unless the log is stuck.
 type Queue struct {
-	opts     Options
-	patience time.Duration
-	wake     chan struct{}
-	closed   chan struct{}
+	opts   Options
+	wake   chan struct{}
+	closed chan struct{}
 
 	mu sync.Mutex
 	// next collects lines while the batch before it is being written.
@@ -46,14 +45,25 @@ type Queue struct {
 
 // batch is lines that go out in one write.
 type batch struct {
-	text    []byte
-	bytes   [kinds]int
-	written chan struct{}
+	text  []byte
+	bytes [kinds]int
+	// settled is closed once the lines are written, or the first of them has waited too long.
+	settled chan struct{}
+	overdue *time.Timer
+}
+
+func (q *Queue) newBatch() *batch {
+	b := &batch{settled: make(chan struct{})}
+	b.overdue = time.AfterFunc(patience, func() {
+		q.fallBehind()
+		close(b.settled)
+	})
+	return b
 }
 
 // New starts the writing. Close ends it.
 func New(opts Options) *Queue {
-	q := &Queue{opts: opts, patience: patience, wake: make(chan struct{}, 1), closed: make(chan struct{})}
+	q := &Queue{opts: opts, wake: make(chan struct{}, 1), closed: make(chan struct{})}
 	go q.run()
 	return q
 }
@@ -65,7 +75,7 @@ func (q *Queue) Write(line []byte) (int, error) {
 		text = q.opts.Format(line)
 	}
 	if b, wait := q.add(k, text); wait {
-		q.await(b, q.patience)
+		<-b.settled
 	}
 	return len(line), nil
 }
@@ -80,7 +90,7 @@ func (q *Queue) add(k kind, text []byte) (_ *batch, wait bool) {
 		return nil, false
 	}
 	if q.next == nil {
-		q.next = &batch{written: make(chan struct{})}
+		q.next = q.newBatch()
 	}
 	q.next.text = append(q.next.text, text...)
 	q.next.bytes[k] += len(text)
@@ -94,17 +104,7 @@ func (q *Queue) add(k kind, text []byte) (_ *batch, wait bool) {
 
 // stuck needs the lock.
 func (q *Queue) stuck() bool {
-	return q.behind || !q.writingSince.IsZero() && time.Since(q.writingSince) > q.patience
-}
-
-func (q *Queue) await(b *batch, limit time.Duration) {
-	timer := time.NewTimer(limit)
-	defer timer.Stop()
-	select {
-	case <-b.written:
-	case <-timer.C:
-		q.fallBehind()
-	}
+	return q.behind || !q.writingSince.IsZero() && time.Since(q.writingSince) > patience
 }
 
 func (q *Queue) fallBehind() {
@@ -131,7 +131,9 @@ func (q *Queue) run() {
 		if recovered, dropped := q.finish(b); recovered && q.opts.Recovered != nil {
 			q.opts.Recovered(dropped)
 		}
-		close(b.written)
+		if b.overdue.Stop() {
+			close(b.settled)
+		}
 	}
 }
 
@@ -169,7 +171,7 @@ func (q *Queue) finish(b *batch) (recovered bool, dropped uint64) {
 		q.unwritten[k] -= n
 	}
 	// A busy proxy always has more to write, so a log has also caught up once a write was quick.
-	slow := time.Since(q.writingSince) > q.patience
+	slow := time.Since(q.writingSince) > patience
 	q.behind = q.behind || slow
 	q.writingSince = time.Time{}
 	if !q.behind || slow && q.next != nil {
