@@ -64,7 +64,7 @@ keystone:
   # How long to wait for the start of each answer. At most 2m.
   timeout: 30s
   # How many tokens each replica asks of Keystone for grants at a time. The others wait their turn. 0: no limit.
-  max_concurrent_mints: 4
+  max_concurrent_mints: 3
   # The id of Keystone's admin project, for is_admin_project on delegated tokens. Empty: ask Keystone when the user authorizes.
   admin_project_id: ""
   # For an https:// url.

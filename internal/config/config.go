@@ -196,7 +196,7 @@ func Default() Config {
 			UserDomainName:     "Default",
 			PreserveHost:       true,
 			Timeout:            30 * time.Second,
-			MaxConcurrentMints: 4,
+			MaxConcurrentMints: 3,
 		},
 		Redis: Redis{Mode: RedisStandalone, KeyPrefix: "oauth-proxy", Timeout: time.Second},
 		OAuth: OAuth{
