@@ -21,6 +21,7 @@ func (b *bench) besideBuiltin(ctx context.Context) error {
 		return err
 	}
 
+	const exchange = "an exchange"
 	printRateHeading("built-in")
 	for _, work := range []struct {
 		name   string
@@ -32,12 +33,15 @@ func (b *bench) besideBuiltin(ctx context.Context) error {
 		{"a fresh token", proxy, func(s side) contender { return s.slow(http.StatusCreated, each(s.mint)) }, target{}},
 		{"a token, with `token_reuse`", reusing, func(s side) contender { return s.fast(http.StatusCreated, each(s.mint)) }, target{85, 200}},
 		{"a request token", proxy, func(s side) contender { return b.requestTokens(ctx, s) }, target{45, 100}},
-		{"an exchange", proxy, func(s side) contender { return b.exchanges(ctx, s) }, target{45, 100}},
+		{exchange, proxy, func(s side) contender { return b.exchanges(ctx, s) }, target{45, 100}},
 	} {
 		length := b.row
+		if work.name == exchange {
+			length *= 3 // Most of it goes into preparing the built-in's approvals.
+		}
 		// The targets are ratios to the built-in of Keystone 22.
 		if b.keystone.Backend.Version != sandbox.Keystone22 {
-			work.target, length = target{}, b.row/2
+			work.target, length = target{}, length/2
 		}
 		if err := b.compareRates(ctx, length, work.name, work.on(work.ours), work.on(builtin), work.target); err != nil {
 			return err
