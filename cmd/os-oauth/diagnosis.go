@@ -30,7 +30,7 @@ func (s savedLogin) diagnose(err error, page string) diagnosis {
 		return diagnosis{api.Revoked, s.renewal()}
 	case reason == api.TrustSuspended:
 		return diagnosis{api.Paused, "Sign in at " + page + " to see what the grant lacks. " +
-			"If its roles come from single sign-on, that sign-in brings it back, but Keystone may need 10 minutes."}
+			"If its roles come from single sign-on, signing out and in again brings it back, but Keystone may need 10 minutes."}
 	case reason == api.ConsumerDisabled:
 		return diagnosis{api.Paused, "Ask the cloud's operator, who has disabled the application. A new login will not help."}
 	case reason == api.CredentialsOff:

@@ -138,21 +138,24 @@ func (l *login) check(ctx context.Context) error {
 	}
 	// The next login asks for what was granted, so that it is never wider by accident.
 	w.Project, w.Roles, w.UserID = token.Project.ID, token.RoleNames(), token.User.ID
-	if life := grantedLife(w.ExpiresAt); life > 0 && (w.TTL == 0 || life < w.TTL) {
-		w.TTL = life
-	}
+	w.TTL = nextTTL(*w)
 	w.UserName, w.ProjectName, w.PausesAt = token.User.Name, token.Project.Name, pauseBefore(w.ExpiresAt, l.client.MembershipEnd(ctx, token))
 	return nil
 }
 
-// grantedLife is in seconds, and not above 0 if there is no end. The cloud says only when a grant ends, and that
-// was set a little earlier and by another clock. So this rounds up to a quarter of an hour, as the page's choices are.
-func grantedLife(end time.Time) int64 {
+// nextTTL is the life that a renewal asks for, in seconds, since the person may have shortened it on the page.
+// The cloud says only when a grant ends, and that was set a little earlier and by another clock. So the
+// life is rounded up to a quarter of an hour, as the page's choices are, and a small difference does not count.
+func nextTTL(w clouds.Login) int64 {
 	const step, clockSlack = 15 * time.Minute, 3 * time.Minute
-	if end.IsZero() {
-		return 0
+	life := (time.Until(w.ExpiresAt) - clockSlack + step).Truncate(step)
+	switch {
+	case w.ExpiresAt.IsZero(), life <= 0:
+	// Only a published consumer shows that the proxy is not 0.2.0, which knows no requested_ttl.
+	case w.TTL == 0 && w.Published, int64((life + step).Seconds()) < w.TTL:
+		return int64(life.Seconds())
 	}
-	return int64((time.Until(end) - clockSlack + step).Truncate(step).Seconds())
+	return w.TTL
 }
 
 // withCurrentSettings points an earlier login at its issuer. If that is this login's cloud, it gets the secret and certificates that have just worked.

@@ -258,7 +258,7 @@ func (l *login) leaveCloud(earlier clouds.Login) error {
 		l.wanted.UserID = ""
 		return nil
 	}
-	l.wanted.Project, l.wanted.Roles = "", nil
+	l.wanted.Project, l.wanted.Roles, l.wanted.TTL = "", nil, 0
 	return l.chooseRequest()
 }
 

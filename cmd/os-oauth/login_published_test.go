@@ -147,6 +147,8 @@ func TestALoginWithoutANameGetsTheHosts(t *testing.T) {
 	r.run("exec true", exitUsage, "127.0.0.1-2, 127.0.0.1-3")
 	other.run("login $URL --os-cloud 127.0.0.1-2 --force", 0)
 	other.called("requested_project_id", false)
+	other.called("requested_ttl", false)
+	other.run("token", exitFailure, "127.0.0.1-2, 127.0.0.1-3")
 }
 
 func TestARenewalAsksForWhatWasGranted(t *testing.T) {
@@ -175,7 +177,8 @@ func TestARenewalKeepsATimeThatWasChosenOnThePage(t *testing.T) {
 		{"", 51 * time.Minute, "3600"}, // The code was pasted late.
 		{"", 62 * time.Minute, "3600"}, // This machine's clock is behind.
 		{"--ttl 7d", 8 * time.Hour, "28800"},
-		{"--ttl 20m", 20 * time.Minute, "1200"},
+		{"--ttl 20m", 17 * time.Minute, "1200"},
+		{"--ttl 1h", 15 * time.Minute, "900"},
 	} {
 		r := published(t)
 		r.end = time.Now().Add(c.left)

@@ -44,7 +44,7 @@ func (l *login) explainRenewal() {
 		l.Say("Asking as before for %s. To ask for more, add %s.", strings.Join(kept, "; "), strings.Join(flags, " or "))
 	}
 	if pause := l.wanted.PausesAt; !pause.IsZero() && pause.Before(time.Now()) {
-		l.Say("If the earlier grant has only paused, signing in at %s brings it back. Keystone may need 10 minutes for that, and may refuse Approve until then.",
+		l.Say("If the earlier grant has only paused, signing out and in again at %s brings it back. Keystone may need 10 minutes for that, and may refuse Approve until then.",
 			l.client.ApplicationsPage())
 	}
 }

@@ -27,7 +27,7 @@ func TestALaterLoginAsksTheSameAndRevokesTheEarlierGrant(t *testing.T) {
 	r.called("DELETE", false)
 
 	r.run("login --os-cloud work", 0, "The earlier grant is revoked.")
-	r.called("&requested_project_id="+projectID+"&requested_roles=member%2Creader&requested_ttl=", true)
+	r.called("&requested_project_id="+projectID+"&requested_roles=member%2Creader ", true)
 	r.called(giveUpCall+"grant1", true)
 
 	r.run("login --os-cloud work --project '' --role ''", 0)

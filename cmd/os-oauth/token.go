@@ -30,12 +30,13 @@ func (a *app) tokenCommand() *cobra.Command {
 }
 
 func (a *app) token(ctx context.Context, _ []string) error {
+	var unnamed error
 	if cmp.Or(a.cloudName, a.endpoint.AuthURL, a.search.Getenv("OS_AUTH_URL")) == "" {
-		a.cloudName, _ = a.onlyLogin() // without one, connect looks further
+		a.cloudName, unnamed = a.onlyLogin() // without one, connect looks further
 	}
 	client, cloud, err := a.connect(ctx)
-	if errors.Is(err, clouds.ErrNoCloud) {
-		return fmt.Errorf("%w, or run \"os-oauth login URL\" first", err)
+	if errors.Is(err, clouds.ErrNoCloud) && unnamed != nil {
+		return fmt.Errorf("%w (%s)", err, unnamed.Error())
 	} else if err != nil {
 		return err
 	}
