@@ -141,12 +141,14 @@ func (p *Process) spawn() (*run, error) {
 	return r, nil
 }
 
-// environment is the caller's, without what would point a child at a real cloud.
+// environment is the caller's, without what would point a child at a real cloud. Its locale is
+// fixed: without UTF-8, Keystone under uWSGI answers 500 to an unknown name that is not ASCII.
 func environment() []string {
-	var env []string
+	env := []string{"LANG=C.UTF-8"}
 	for _, entry := range os.Environ() {
 		name, _, _ := strings.Cut(strings.ToUpper(entry), "=")
-		if !strings.HasPrefix(name, "OS_") && !strings.HasPrefix(name, "OAUTH_PROXY_") && !strings.HasSuffix(name, "_PROXY") {
+		isLocale := name == "LANG" || strings.HasPrefix(name, "LC_")
+		if !isLocale && !strings.HasPrefix(name, "OS_") && !strings.HasPrefix(name, "OAUTH_PROXY_") && !strings.HasSuffix(name, "_PROXY") {
 			env = append(env, entry)
 		}
 	}
