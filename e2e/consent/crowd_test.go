@@ -35,7 +35,7 @@ func TestACrowdBehindOneAddressLogsIn(t *testing.T) {
 			t.Run(strconv.Itoa(i), func(t *testing.T) {
 				e := replicas[i%2].For(t)
 				token := e.RequestToken(consumer, user.ProjectID)
-				b := newBrowser(e).open("/v3/OS-OAUTH1/authorize?oauth_token=" + token.Key).signIn(user).shows(http.StatusOK, "Approve").approve()
+				b := newBrowser(e).open("/v3/OS-OAUTH1/authorize?oauth_token="+token.Key).signIn(user).shows(http.StatusOK, "Approve").approve()
 				harness.Equal(t, "the token's user", e.Token(sandbox.Mint(consumer, e.Exchange(consumer, token, b.page.verifier))).User.ID, user.ID)
 			})
 		})
