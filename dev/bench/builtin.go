@@ -37,7 +37,7 @@ func (b *bench) besideBuiltin(ctx context.Context) error {
 	} {
 		length := b.row
 		if work.name == exchange {
-			length *= 3 // Most of it goes into preparing the built-in's approvals.
+			length *= 2 // Most of it goes into preparing the built-in's approvals.
 		}
 		// The targets are ratios to the built-in of Keystone 22.
 		if b.keystone.Backend.Version != sandbox.Keystone22 {

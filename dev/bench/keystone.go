@@ -25,7 +25,7 @@ func (b *bench) besideKeystone(ctx context.Context) error {
 	}
 
 	printRateHeading("Keystone")
-	err = b.compareRates(ctx, 3*b.row, "a fresh token, beside a login with its trust",
+	err = b.compareRates(ctx, 2*b.row, "a fresh token, beside a login with its trust",
 		proxy.slow(http.StatusCreated, each(proxy.mint)), direct.slow(http.StatusCreated, always(login)), target{0.92, 0.98})
 	if err != nil {
 		return err
@@ -40,7 +40,7 @@ func (b *bench) besideKeystone(ctx context.Context) error {
 		{"reading a project", sandbox.Get(b.user.Token, "/v3/projects/"+b.user.ProjectID)},
 	} {
 		same := always(work.request)
-		err := b.compareRates(ctx, 3*b.row, work.name, proxy.slow(http.StatusOK, same), direct.slow(http.StatusOK, same), target{0.93, 0.98})
+		err := b.compareRates(ctx, 2*b.row, work.name, proxy.slow(http.StatusOK, same), direct.slow(http.StatusOK, same), target{0.93, 0.98})
 		if err != nil {
 			return err
 		}

@@ -85,7 +85,7 @@ func main() {
 		names = append(names, s.name)
 	}
 	var s settings
-	flag.DurationVar(&s.row, "row", 12*time.Second, "about how long a row is measured; those beside Keystone, and the exchange, take two or three times as long")
+	flag.DurationVar(&s.row, "row", 12*time.Second, "about how long a row is measured; those beside Keystone, and the exchange, take twice as long")
 	flag.DurationVar(&s.turn, "turn", 300*time.Millisecond, "about how long one contender's turn lasts")
 	flag.IntVar(&s.delegations, "delegations", 1_000_000, "size of the large store in the section scale; the small one has a tenth")
 	flag.StringVar(&s.only, "only", "", "run only the sections that match this `regexp`: "+strings.Join(names, ", "))
