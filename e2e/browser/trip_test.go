@@ -48,7 +48,7 @@ func TestAPersonApprovesTheExampleAndLaterRevokesIt(t *testing.T) {
 	b.press("Sign out")
 	b.shows("Sign in to see")
 	b.open(app)
-	b.shows("revoked or has expired")
+	b.shows("This grant was revoked", "connect again")
 }
 
 func TestADoubleClickOnDenyEndsTheRequestAndTellsTheExample(t *testing.T) {
