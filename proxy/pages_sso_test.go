@@ -88,6 +88,8 @@ func TestWithoutARefererThePersonChoosesAmongTheRequests(t *testing.T) {
 	pages := []string{alpha.ask(alpha.Alice.ProjectID).address, beta.ask(beta.Alice.ProjectID).address}
 	alpha.leaveForSSO()
 	beta.leaveForSSO()
+	// Who asks for what is not shown before a sign-in.
+	alpha.tab().open("/v3/OS-OAUTH1/sso").shows(http.StatusOK, "Nobody is signed in")
 	for _, v := range []*visitor{alpha, beta} {
 		v.postToken(sameOrigin).shows(http.StatusOK, "did not say which").finds(`class="choice" href="([^"]+)"`, pages...)
 	}
