@@ -53,8 +53,10 @@ func (a *app) token(ctx context.Context, _ []string) error {
 		return err
 	}
 	a.warnOfUse(saved, client)
-	if names, _ := a.search.Logins(); len(names) > 0 && a.cloudName == "" && saved.GrantID() == "" {
-		a.Warn("this token is from the OS_* variables, and not from a saved login. For that, add%s", cloudFlag(names[0]))
+	if a.cloudName == "" && saved.GrantID() == "" {
+		if names, _ := a.search.Logins(); len(names) > 0 {
+			a.Warn("this token is from the OS_* variables, and not from a saved login. For that, add%s", cloudFlag(names[0]))
+		}
 	}
 	shown := shownToken{ID: string(token.ID), Expires: token.ExpiresAt, UserID: token.User.ID, ProjectID: token.Project.ID}
 	return a.show(shown, [][]string{{shown.ID}})
