@@ -74,6 +74,18 @@ func TestKeystoneAnswersTheSameThroughTheProxy(t *testing.T) {
 	}
 }
 
+// Keystone refuses such a body unread, and uWSGI then resets the connection.
+func TestKeystonesRefusalOfALargeBodyAlwaysReachesTheClient(t *testing.T) {
+	t.Parallel()
+	e := harness.Shared(t)
+	for _, size := range []int{120 << 10, 1 << 20} {
+		large := call(http.MethodPost, "/v3/regions", e.Admin.Token, `{"region":{"description":"`+strings.Repeat("x", size)+`"}}`)
+		for range 40 {
+			e.Expect(large, http.StatusRequestEntityTooLarge)
+		}
+	}
+}
+
 func TestOrdinaryTrafficMakesNoRedisCall(t *testing.T) {
 	t.Parallel()
 	e := harness.New(t)

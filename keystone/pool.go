@@ -36,7 +36,7 @@ func newPool(opts Options, wait time.Duration) pool {
 			}
 			// The extra second lets ResponseHeaderTimeout come first. A failed read
 			// would look like a closed connection, and the request would be sent again.
-			return &watchedConn{Conn: conn, patience: wait + time.Second}, nil
+			return watch(conn, wait+time.Second), nil
 		},
 		TLSClientConfig:        withSessionCache(opts.TLS),
 		TLSHandshakeTimeout:    opts.Timeout,

@@ -21,7 +21,7 @@ import (
 const wireOK = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
 
 // wireServer writes what answer returns for the nth request, counted from 1, and
-// closes the connection if that is "".
+// closes the connection if that is "", or if the request has a body.
 type wireServer struct {
 	pool     pool
 	url      string
@@ -45,10 +45,11 @@ func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) s
 			go func() {
 				defer conn.Close()
 				for reader := bufio.NewReader(conn); ; {
-					if _, err := http.ReadRequest(reader); err != nil {
+					req, err := http.ReadRequest(reader)
+					if err != nil {
 						return
 					}
-					if n, _ := io.WriteString(conn, answer(s.requests.Add(1))); n == 0 {
+					if n, _ := io.WriteString(conn, answer(s.requests.Add(1))); n == 0 || req.ContentLength > 0 {
 						return
 					}
 				}
@@ -59,7 +60,11 @@ func startWireServer(t *testing.T, timeout time.Duration, answer func(n int32) s
 }
 
 func (s *wireServer) get(ctx context.Context) (string, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
+	return s.send(ctx, http.MethodGet, nil)
+}
+
+func (s *wireServer) send(ctx context.Context, method string, content io.Reader) (string, error) {
+	req, err := http.NewRequestWithContext(ctx, method, s.url, content)
 	if err != nil {
 		return "", err
 	}
@@ -124,5 +129,21 @@ func TestAnEndlessHeaderIsAnError(t *testing.T) {
 	})
 	if got, err := s.get(t.Context()); err == nil {
 		t.Errorf("got %q", got)
+	}
+}
+
+// The server reads no body, and so resets the connection while the upload goes on.
+func TestAnAnswerThatComesBeforeTheBodyIsSentIsNotLost(t *testing.T) {
+	body := strings.Repeat("\x00", 1<<20)
+	for answer, want := range map[string]string{
+		"HTTP/1.1 413 Too Large\r\nConnection: close\r\nContent-Length: 3\r\n\r\nbig": "413 big",
+		"": "",
+	} {
+		s := startWireServer(t, time.Minute, func(int32) string { return answer })
+		for i := range 200 {
+			if got, err := s.send(t.Context(), http.MethodPut, strings.NewReader(body)); got != want || (err == nil) != (want != "") {
+				t.Fatalf("upload %d: got %q, %v; want %q", i, got, err, want)
+			}
+		}
 	}
 }

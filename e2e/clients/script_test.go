@@ -79,7 +79,8 @@ func (s *script) createConsumers() {
 	s.create("create consumer with a number for description", `{"consumer":{"description":1}}`)
 	s.create("create consumer with broken JSON", `{"consumer":`)
 	s.create("create consumer with a list", `[]`)
-	s.create("create consumer with too large a body", `{"consumer":{"description":"`+strings.Repeat("x", maxBody)+`"}}`)
+	// The client waits to be asked for this body. If it came unasked, uWSGI's reset could destroy the answer.
+	s.step("create consumer with too large a body", sandbox.CreateConsumer(s.Admin.Token, strings.Repeat("x", maxBody)).WithHeader("Expect", "100-continue"))
 	r := sandbox.CreateConsumer(s.Admin.Token, "")
 	s.step("create consumer as text", r.WithHeader("Content-Type", "text/plain"))
 	s.asOthers("create consumer", r)

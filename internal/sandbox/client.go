@@ -106,7 +106,7 @@ type Client struct {
 // once, so that it never repeats a request or trips over a restart.
 // Over TLS it trusts the sandbox's Keystones.
 func NewClient(url string) *Client {
-	transport := &http.Transport{DisableKeepAlives: true, DisableCompression: true}
+	transport := &http.Transport{DisableKeepAlives: true, DisableCompression: true, ExpectContinueTimeout: time.Minute}
 	if strings.HasPrefix(url, "https:") {
 		transport.TLSClientConfig, _ = KeystoneTLS() // If that fails, so did the start of any such Keystone.
 	}

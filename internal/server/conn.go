@@ -166,7 +166,11 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.conn.waitFor(b.readAndCharge, p)
 	if b.received += int64(n); err != nil {
 		b.done.Store(true)
-		b.conn.unread.Store(false)
+		// After other failures the client may still be sending. When an upload to Keystone
+		// outlives the answer, net/http ends it by closing the body or by a deadline of its own.
+		if errors.Is(err, io.EOF) || errors.Is(err, os.ErrDeadlineExceeded) && b.conn.handling.Load() {
+			b.conn.unread.Store(false)
+		}
 	}
 	return n, err
 }

@@ -44,6 +44,13 @@ func (r *running) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		case <-r.release:
 		case <-req.Context().Done():
 		}
+	case "/refuse-and-read":
+		// So does an upload to Keystone that outlives Keystone's refusal.
+		w.WriteHeader(http.StatusRequestEntityTooLarge)
+		_ = http.NewResponseController(w).Flush()
+		_ = req.Body.Close()
+		_, _ = req.Body.Read(make([]byte, 1))
+		return
 	case "/refuse":
 		w.WriteHeader(http.StatusRequestEntityTooLarge)
 		return
@@ -222,13 +229,15 @@ func TestABodyThatKeepsMovingMayOutlastTheStallTimeout(t *testing.T) {
 func TestAClientThatIsStillSendingGetsItsRefusal(t *testing.T) {
 	r := start(t, func(*config.HTTP) {})
 	const size = 16 << 20
-	for _, connection := range []string{"close", "keep-alive"} {
-		c := r.dial(r.Listen, fmt.Sprintf("POST /refuse HTTP/1.1\r\nHost: h\r\nConnection: %s\r\nContent-Length: %d\r\n\r\n", connection, size))
-		if _, err := c.Write(make([]byte, size)); err != nil {
-			t.Fatalf("with Connection: %s: %v", connection, err)
-		}
-		if status, _ := c.answer(); status != http.StatusRequestEntityTooLarge {
-			t.Errorf("with Connection: %s the status is %d", connection, status)
+	for _, path := range []string{"/refuse", "/refuse-and-read"} {
+		for _, connection := range []string{"close", "keep-alive"} {
+			c := r.dial(r.Listen, fmt.Sprintf("POST %s HTTP/1.1\r\nHost: h\r\nConnection: %s\r\nContent-Length: %d\r\n\r\n", path, connection, size))
+			if _, err := c.Write(make([]byte, size)); err != nil {
+				t.Fatalf("%s with Connection: %s: %v", path, connection, err)
+			}
+			if status, _ := c.answer(); status != http.StatusRequestEntityTooLarge {
+				t.Errorf("%s with Connection: %s: the status is %d", path, connection, status)
+			}
 		}
 	}
 }
