@@ -56,12 +56,26 @@ func TestEndedGrantsAndADeletedConsumerLeaveNothing(t *testing.T) {
 		c := b.consumer()
 		n := freshNonce(c.ID)
 		n.At = b.now
-		ok(t, errOf(b.UseAccessToken(b.ctx, n, b.delegate(c, "user").ID)))
+		access := b.delegate(c, "user")
+		ok(t, errOf(b.UseAccessToken(b.ctx, n, access.ID)))
 		ok(t, errOf(b.ChangeConsumer(b.ctx, c.ID, disable)))
 		ok(t, errOf(b.EndConsumerGrants(b.ctx, c.ID, b.now)))
 		ok(t, b.DeleteConsumer(b.ctx, c, b.now))
 		same(t, len(b.payAll(b.now)), 1)
+		// This login was still at Keystone.
+		ok(t, b.NoteLogin(b.ctx, oauth.LoginNote{GrantID: access.ID, ConsumerID: c.ID, UsedAt: b.now}))
 		same(t, len(b.lasting()), 0)
+	})
+}
+
+func TestAChangeDoesNotBringBackAConsumerThatIsDeletedMeanwhile(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		c := b.consumer()
+		is(t, errOf(b.ChangeConsumer(b.ctx, c.ID, func(changed *oauth.Consumer) {
+			ok(t, b.DeleteConsumer(b.ctx, c, b.now))
+			disable(changed)
+		})), oauth.ErrUnknown)
+		is(t, errOf(b.Consumer(b.ctx, c.ID)), oauth.ErrUnknown)
 	})
 }
 

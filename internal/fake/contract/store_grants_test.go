@@ -131,6 +131,16 @@ func TestAnApprovalThatHasEndedSaysSo(t *testing.T) {
 	})
 }
 
+func TestEndingAnApprovalTooLateLeavesItsGrant(t *testing.T) {
+	onEach(t, stores, func(t *testing.T, r *storeRig) {
+		c := r.consumer("")
+		request, a := r.approved(c)
+		is(t, r.Exchange(r.ctx, nonceOf(c.ID), request.ID, r.accessFor(a)), nil)
+		is(t, r.EndApproval(r.ctx, nonceOf(c.ID), request, a, r.now), oauth.ErrEnded)
+		same(t, r.stateAt(a.ID, r.now), oauth.StateActive)
+	})
+}
+
 func TestASpenderKeepsItsShareOfTheRateLimit(t *testing.T) {
 	onEach(t, stores, func(t *testing.T, r *storeRig) {
 		c := r.consumer("")

@@ -136,6 +136,8 @@ func TestARequestTokenIsApprovedOnceAndExchangedOnce(t *testing.T) {
 		is(t, r.Approve(r.ctx, request, a, request.ExpiresAt), oauth.ErrEnded)
 		is(t, r.Approve(r.ctx, request, a, r.now), nil)
 		is(t, r.Approve(r.ctx, request, a, r.now), nil)
+		// A repeat reports what the first call did, however late it comes.
+		is(t, r.Approve(r.ctx, request, a, request.ExpiresAt), nil)
 		is(t, r.Approve(r.ctx, request, r.announce(request), r.now), oauth.ErrAuthorized)
 		is(t, r.DenyRequestToken(r.ctx, request), oauth.ErrAuthorized)
 		same(t, must(r.Credentials(r.ctx, c.ID, request.ID))(t), oauth.Credentials{Consumer: &c, RequestToken: &request, Approval: &a})
