@@ -3,6 +3,7 @@ package keystone
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -140,6 +141,9 @@ func (c *Client) awaitMintTurn(ctx context.Context, trustID string) (err error) 
 			return err
 		case <-ctx.Done():
 			err = fmt.Errorf("%w: %w", oauth.ErrNotSent, ctx.Err())
+			if errors.Is(err, context.DeadlineExceeded) && calls.answeredSince(start) {
+				err = errMintQueueFull // The caller's time went on the queue, so Keystone is not to blame.
+			}
 		case <-time.After(patience):
 			if patience = c.opts.Timeout - calls.silence(start); patience <= 0 {
 				err = errSilent

@@ -208,6 +208,20 @@ func TestAQueuedMintOutlastsTheTimeoutOnlyWhileKeystoneAnswers(t *testing.T) {
 	}
 }
 
+func TestACallersDeadlineInTheQueueIsBlamedOnKeystoneOnlyIfItIsSilent(t *testing.T) {
+	s := newSlowMints(t)
+	s.mints.join("a login")
+	ctx, cancel := context.WithTimeout(t.Context(), 0)
+	defer cancel()
+	if err := s.awaitMintTurn(ctx, "other"); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("with a silent Keystone: %v", err)
+	}
+	s.transport.queue.lastAnswer.Store(int64(s.transport.queue.now() + patience))
+	if err := s.awaitMintTurn(ctx, "other"); !errors.Is(err, errMintQueueFull) || s.QueuedMints() != 0 {
+		t.Errorf("with a busy Keystone: %v, and %d wait", err, s.QueuedMints())
+	}
+}
+
 func TestNoMintQueuesBehindAnOpenBreaker(t *testing.T) {
 	s := newSlowMints(t)
 	s.mints.join("a login")
