@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -51,7 +52,7 @@ func (r reference) check() error {
 
 // resolve returns Keystone's own id. What Keystone does not know may be the id of something deleted, or of a user
 // whom LDAP cannot find now. It counts only if inUse says so, or a typing error would look like nothing to revoke.
-func (r reference) resolve(ctx context.Context, session *api.Session, inUse func(id string) bool) (string, error) {
+func (r reference) resolve(ctx context.Context, session *api.Session, inUse func(id string) (bool, error)) (string, error) {
 	var domain api.Resource
 	if r.domain != "" {
 		var err error
@@ -64,8 +65,14 @@ func (r reference) resolve(ctx context.Context, session *api.Session, inUse func
 		return found.ID, err
 	}
 	for _, id := range slices.Compact([]string{r.text, strings.ToLower(r.text)}) {
-		if api.CheckID(string(r.kind), id) == nil && inUse(id) {
+		if api.CheckID(string(r.kind), id) != nil {
+			continue
+		}
+		// A refusal only says that the caller sees no such grant.
+		if used, failure := inUse(id); used {
 			return id, nil
+		} else if answer, refused := errors.AsType[*api.Error](failure); failure != nil && (!refused || answer.Status >= http.StatusTooManyRequests) {
+			return "", fmt.Errorf("the %s %q was not found, and the grants cannot be searched for it, so nothing was changed; try again: %w", r.kind, r.text, failure)
 		}
 	}
 	if errors.Is(err, api.ErrUnknown) {
@@ -106,9 +113,8 @@ func (a *app) sessionFor(ctx context.Context, f holderFlags) (*api.Session, api.
 	if holder.UserID = session.User.ID; f.user.text == "" || f.user.text == session.User.ID {
 		return session, holder, nil
 	}
-	holder.UserID, err = f.user.resolve(ctx, session, func(id string) bool {
-		found, _ := session.HasGrants(ctx, api.Holder{UserID: id}, api.AnyState) // a failure shows no use
-		return found
+	holder.UserID, err = f.user.resolve(ctx, session, func(id string) (bool, error) {
+		return session.HasGrants(ctx, api.Holder{UserID: id}, api.AnyState)
 	})
 	return session, holder, err
 }

@@ -65,9 +65,9 @@ func (a *app) listGrants(ctx context.Context, f listFlags) error {
 		filter.Holder = api.Holder{}
 	}
 	if f.project.text != "" {
-		filter.ProjectID, err = f.project.resolve(ctx, session, func(id string) bool {
-			found, _ := session.Grants(ctx, api.Filter{Holder: filter.Holder, ProjectID: id, States: []api.State{api.AnyState}}) // a failure shows no use
-			return len(found) > 0
+		filter.ProjectID, err = f.project.resolve(ctx, session, func(id string) (bool, error) {
+			found, err := session.Grants(ctx, api.Filter{Holder: filter.Holder, ProjectID: id, States: []api.State{api.AnyState}})
+			return len(found) > 0, err
 		})
 		if err != nil {
 			return err

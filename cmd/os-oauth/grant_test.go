@@ -93,6 +93,17 @@ func TestRevokingAUsersGrantsUsesKeystonesOwnID(t *testing.T) {
 	}
 }
 
+func TestAnOutageIsNotTakenForAUserWithoutGrants(t *testing.T) {
+	r := helpdesk(t)
+	r.answer("GET /users/"+aliceID, "404 {}")
+	r.answer("GET /users", `200 {"users": []}`)
+	for answer, want := range map[string]string{"500 {}": "cannot be searched", "403 {}": "no grant names it", `200 {"access_tokens": []}`: "no grant names it"} {
+		r.answer("GET /users/"+aliceID+"/OS-OAUTH1/access_tokens", answer)
+		r.run("grant revoke --yes --user "+aliceID, exitFailure, want, "nothing was changed")
+	}
+	r.called("/revoke", false)
+}
+
 func TestADeletedUsersGrantIsShownAsSuch(t *testing.T) {
 	r := helpdesk(t)
 	r.run("grant list --all", 0)
