@@ -120,13 +120,14 @@ func (l *login) pickName(address string) (string, error) {
 		if !slices.Contains(taken, name) {
 			return name, nil
 		}
-		if entry, err := l.search.Open(name); err == nil && !entry.Foreign() && entry.Login.AuthURL == client.AuthURL() {
+		if entry, err := l.search.Open(name); err == nil && !entry.Foreign() && api.SameAddress(entry.Login.AuthURL, address) {
 			return name, nil
 		}
 	}
 }
 
 func (l *login) chooseEndpoint() (err error) {
+	saved := strings.TrimRight(l.wanted.AuthURL, "/")
 	if given := l.endpoint.AuthURL; given != "" && l.wanted.AuthURL != "" && !api.SameAddress(given, l.wanted.AuthURL) {
 		// The entry's certificates, and its "verify: false", are for its own address.
 		l.wanted.Endpoint = clouds.Endpoint{}
@@ -145,10 +146,14 @@ func (l *login) chooseEndpoint() (err error) {
 			*path = absolute
 		}
 	}
-	if l.client, err = l.newClient(l.wanted.Endpoint); err == nil {
-		l.wanted.AuthURL = l.client.AuthURL()
+	if l.client, err = l.newClient(l.wanted.Endpoint); err != nil {
+		return err
 	}
-	return err
+	// The entry keeps its own spelling: its file may be read-only, or the address a template.
+	if l.wanted.AuthURL = l.client.AuthURL(); strings.HasSuffix(saved, "/v3") && api.SameAddress(saved, l.wanted.AuthURL) {
+		l.wanted.AuthURL = saved
+	}
+	return nil
 }
 
 // chooseRequest lays the flags over what the last login was granted.

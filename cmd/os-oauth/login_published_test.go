@@ -318,3 +318,30 @@ func TestLogoutNeverTakesALiveGrantForEnded(t *testing.T) {
 	r.answer(giveUpRoute, refusal("grant_expired", "It expired on Monday."))
 	r.run("logout --os-cloud work", 0, "It expired on Monday.", "is removed")
 }
+
+func TestAnEntryKeepsItsOwnSpellingOfTheAddressAndMayBeReadOnly(t *testing.T) {
+	// No permission stops root. A JSON file with a comment is read, and is never written.
+	for name, tc := range map[string]struct{ file, entry, kept string }{
+		"capitals":           {"clouds.json", "auth: {auth_url: 'http://LocalHost:PORT/v3'}", "LocalHost"},
+		"a relative cacert":  {"clouds.json", "cacert: ca.pem, auth: {auth_url: 'http://127.0.0.1:PORT/v3'}", "cacert: ca.pem"},
+		"a region's address": {"clouds.yaml", "regions: [{name: south, values: {auth: {auth_url: 'http://LocalHost:PORT/v3'}}}]", "LocalHost"},
+		"a template":         {"clouds.yaml", "region_name: LocalHost, auth: {auth_url: 'http://{region_name}:PORT/v3'}", "{region_name}"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := published(t)
+			_, port, _ := strings.Cut(r.url, "127.0.0.1:")
+			r.write(tc.file, "# managed\nclouds:\n  work: {auth_type: v3applicationcredential, "+strings.ReplaceAll(tc.entry, "PORT", port)+"}\n")
+			for range 2 {
+				r.run("login --os-cloud work", 0)
+			}
+			same(t, strings.Contains(r.files(), tc.kept), true)
+			r.run("logout --os-cloud work", 0)
+		})
+	}
+}
+
+func TestARegionsAddressWithoutV3IsNamedAsTheCause(t *testing.T) {
+	r := published(t)
+	r.write("clouds.yaml", "clouds:\n  work: {auth_type: v3applicationcredential, regions: [{name: south, values: {auth: {auth_url: '"+r.url+"'}}}]}\n")
+	r.run("login --os-cloud work", exitFailure, "does not end in /v3")
+}

@@ -56,7 +56,7 @@ func (l *login) printGrant() error {
 	portable := l.wanted
 	portable.Endpoint = clouds.Endpoint{AuthURL: l.wanted.AuthURL, Insecure: l.wanted.Insecure}
 	variables := portable.Variables()
-	if entry, err := l.search.Open(l.cloudName); err == nil && entry.Login.AuthURL == l.wanted.AuthURL {
+	if entry, err := l.search.Open(l.cloudName); err == nil && api.SameAddress(entry.Login.AuthURL, l.wanted.AuthURL) {
 		variables = append(variables, entry.Placement()...)
 	}
 	if err := l.printVariables(l.printAs, cmp.Or(l.cloudName, l.client.Host()), variables, nil); err != nil {

@@ -46,12 +46,12 @@ func TestACloudsFileThatCannotBeWrittenNeedsNoChange(t *testing.T) {
 		// No permission stops root. A JSON file with a comment is read, and is never written.
 		public := "# managed\nclouds: {work: " + entry + "}\n"
 		m := newMachine(t, map[string]string{"user/clouds.json": public})
-		for range 2 {
+		for range 3 {
 			m.save(login, false)
 			got := m.open("work").Login
 			got.AuthURL = login.AuthURL
 			same(t, "the login", got, login)
-			login.TTL, login.Roles = 0, []string{"member"}
+			login.TTL, login.Roles, login.CACert = 0, []string{"member"}, "/etc/own-ca.pem"
 		}
 		m.check(m.open("work").Remove())
 		same(t, "the files", m.files(), map[string]string{"user/clouds.json": public, "user/secure.yaml": "clouds: {}\n"})

@@ -136,6 +136,9 @@ func (e *Entry) set(l Login, force bool) error {
 	}
 	got := e.Login
 	got.AuthURL = strings.TrimRight(got.AuthURL, "/")
+	if got.AuthURL+"/v3" == l.AuthURL {
+		return fmt.Errorf("the entry %q in %s has an auth_url for its region that does not end in /v3, which this kind of login needs: add that", e.name, e.public.path)
+	}
 	if got.Endpoint != l.Endpoint || got.Consumer != l.Consumer || got.Access != l.Access || got.Credential != l.Credential {
 		return fmt.Errorf("the entry %q in %s or %s has settings that would override this login: remove them, or choose another name", e.name, e.public.path, e.secure.path)
 	}
@@ -158,6 +161,7 @@ func textOrNone(value string) *yaml.Node {
 }
 
 // settingChanges say how to reach the cloud. A setting that already has the value keeps its spelling, such as ~/ca.pem.
+// The paths of certificates go into secure.yaml if clouds.yaml is read-only.
 func (e *Entry) settingChanges(l Login) (all []change) {
 	update := func(old, value string, keys ...string) {
 		if value != old {
@@ -172,9 +176,15 @@ func (e *Entry) settingChanges(l Login) (all []change) {
 	} else {
 		update(e.settings["consumer_key"], l.Consumer.Key, "auth", "consumer_key")
 	}
-	update(e.Login.CACert, l.CACert, "cacert")
-	update(e.Login.Cert, l.Cert, "cert")
-	update(e.Login.Key, l.Key, "key")
+	for _, path := range []struct{ key, old, value string }{{"cacert", e.Login.CACert, l.CACert}, {"cert", e.Login.Cert, l.Cert}, {"key", e.Login.Key, l.Key}} {
+		switch keys, value := []string{path.key}, textOrNone(path.value); {
+		case path.value == path.old:
+		case e.public.checkWritable() != nil:
+			all = append(all, change{e.secure, value, keys})
+		default:
+			all = append(all, change{e.public, value, keys}, change{e.secure, nil, keys})
+		}
+	}
 	if l.Insecure && !e.Login.Insecure {
 		all = append(all, change{e.public, yamledit.False(), []string{"verify"}})
 	} else if !l.Insecure && e.Login.Insecure {
