@@ -52,6 +52,8 @@ func (s *Service) AuthenticateByCredential(ctx context.Context, id string, secre
 			return s.explainEnded(ctx, id, true, errBadCredential, holds)
 		case !holds(*creds.AccessToken):
 			return creds.about(false, errBadCredential)
+		case creds.AccessToken.expired(s.now()):
+			return creds.about(true, errGrantEnded(StateExpired, creds.AccessToken.ExpiresAt))
 		case !creds.Consumer.Settings.ApplicationCredentials:
 			return creds.about(true, errCredentialsOff)
 		}

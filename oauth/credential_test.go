@@ -62,6 +62,10 @@ func TestWhatStopsACredential(t *testing.T) {
 			changeElsewhere(c, oauth.SettingsChange{Enabled: new(false)})
 		}, "consumer_disabled"},
 		"its end": {func(c *fake.Cloud, _ *oauth.AccessToken) { c.Clock.Advance(24 * time.Hour) }, "expired"},
+		"its end, with the setting off": {func(c *fake.Cloud, _ *oauth.AccessToken) {
+			changeElsewhere(c, oauth.SettingsChange{ApplicationCredentials: new(false)})
+			c.Clock.Advance(24 * time.Hour)
+		}, "expired"},
 		"a revocation": {func(c *fake.Cloud, a *oauth.AccessToken) {
 			must(c.Service.GiveUp(c.T.Context(), c.Sign(a.ID, a.Secret)))(c.T)
 		}, "revoked"},

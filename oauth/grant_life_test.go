@@ -82,6 +82,30 @@ func TestAnEndedGrantSaysHowAndWhenToItsOwnConsumerFor30Days(t *testing.T) {
 	refused(t, tryLogin(r.Cloud, revoked), "unknown_token")
 }
 
+func TestTheRefusalOfAGrantsTokenNamesTheGrantAndItsUser(t *testing.T) {
+	c := fake.NewCloud(t)
+	access := c.Delegate(c.Alice)
+	token, ctx := c.Authenticate(access).ID, t.Context()
+	names := func(err error, grantID string) {
+		t.Helper()
+		named, found := errors.AsType[*oauth.GrantError](err)
+		if !found || named.GrantID != grantID || named.UserID != c.Alice.ID {
+			t.Errorf("%v names %+v", err, named)
+		}
+	}
+	validate := func() error {
+		return errOf(c.Service.Reviewer().BeforeAsking(ctx, oauth.Validation{Caller: token, Subject: token}))
+	}
+	names(c.Service.Screen(ctx, token), access.ID)
+	names(c.Replica().Service.Screen(ctx, token), "")
+
+	changeElsewhere(c, oauth.SettingsChange{Enabled: new(false)})
+	names(c.Service.CheckCaller(ctx, token), access.ID)
+	names(validate(), access.ID)
+	is(t, c.Store.Revoke(ctx, access.Delegation, c.Clock.Now(), c.Clock.Now()), nil)
+	names(validate(), access.ID)
+}
+
 func TestARefusedLoginPausesAGrantUntilOneSucceeds(t *testing.T) {
 	c := fake.NewCloud(t)
 	access := c.Delegate(c.Alice)

@@ -41,6 +41,16 @@ func (g *guards) present(token Token, access AccessToken) DelegatedToken {
 	return DelegatedToken{Token: token, Access: access}
 }
 
+// aboutToken names a delegated token's user in a refusal, and its grant if this replica
+// has seen the token. It does not ask the store, since a refusal must not wait for that.
+func (g *guards) aboutToken(id Secret, token Token, refusal error) error {
+	grantID, _ := g.seen.accessTokenOf(id)
+	if grantID == "" && token.UserID() == "" {
+		return refusal
+	}
+	return about(Delegation{ID: grantID, UserID: token.UserID()}, true, refusal)
+}
+
 func (g *guards) Screen(ctx context.Context, id Secret) error {
 	v, err := g.recognize(ctx, id)
 	if err != nil {
@@ -50,7 +60,7 @@ func (g *guards) Screen(ctx context.Context, id Secret) error {
 	case ordinary:
 		return nil
 	case delegated:
-		return errDelegatedCaller
+		return g.aboutToken(id, v.token, errDelegatedCaller)
 	case undecided:
 		if !MayBeDelegated(id) {
 			return nil
@@ -122,8 +132,11 @@ func (g *guards) RecheckCaller(ctx context.Context, id Secret) error {
 
 // checkNotEnded takes the store's answer about a caller's access token.
 func (g *guards) checkNotEnded(access AccessToken, err error) error {
-	if errors.Is(err, ErrUnknown) || err == nil && (access.expired(g.now()) || access.ConsumerDisabled) {
+	switch {
+	case errors.Is(err, ErrUnknown):
 		return ErrBadCaller
+	case err == nil && (access.expired(g.now()) || access.ConsumerDisabled):
+		return about(access.Delegation, true, ErrBadCaller)
 	}
 	return err
 }

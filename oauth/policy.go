@@ -44,7 +44,7 @@ func (s *Service) Identify(ctx context.Context, id Secret) (Caller, error) {
 	switch {
 	case errors.Is(err, ErrTokenHidden):
 		// Only trust tokens without an admin role cannot see themselves.
-		return Caller{}, errDelegatedCaller
+		return Caller{}, s.guards.aboutToken(id, token, errDelegatedCaller)
 	case isOutage(err):
 		return Caller{}, err
 	}
@@ -55,6 +55,7 @@ func (s *Service) Identify(ctx context.Context, id Secret) (Caller, error) {
 			return s.opts.Policy.caller(token), nil
 		}
 	case delegated:
+		return Caller{}, s.guards.aboutToken(id, token, errDelegatedCaller)
 	case invalid, suspended:
 		return Caller{}, ErrBadCaller
 	case undecided:

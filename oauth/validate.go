@@ -189,7 +189,7 @@ func (g *guards) reviewDelegated(ctx context.Context, v Validation, token Token)
 	case err != nil:
 		return Review{}, err
 	case access.ConsumerDisabled:
-		return Review{}, errNoDelegation(v, ErrConsumerDisabled.Reason, nil)
+		return Review{}, about(access.Delegation, true, errNoDelegation(v, ErrConsumerDisabled.Reason, nil))
 	default:
 		return Review{ShowToken, g.present(token, access)}, nil
 	}
@@ -201,10 +201,10 @@ func (g *guards) accessTokenOf(ctx context.Context, v Validation, token Token) (
 	access, err := g.readAccessToken(ctx, v.Subject, trustID)
 	switch {
 	case errors.Is(err, ErrUnknown):
-		err = errNoDelegation(v, "no_delegation", fmt.Errorf(
-			"trust %s has no grant in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID))
+		err = g.aboutToken(v.Subject, token, errNoDelegation(v, "no_delegation", fmt.Errorf(
+			"trust %s has no grant in the store: it was revoked, was not made by the proxy, or Redis lost data", trustID)))
 	case err == nil && access.expired(g.now()):
-		err = errNoDelegation(v, "expired", nil)
+		err = about(access.Delegation, true, errNoDelegation(v, "expired", nil))
 	}
 	return access, err
 }

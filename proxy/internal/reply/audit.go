@@ -79,7 +79,13 @@ func (w *Writer) auditRefusal(err error, status int) {
 	w.opts.Observer.Refusal(refusal.Reason)
 	e := w.Audit("refused").Int("status", status).Str("reason", refusal.Reason).Err(refusal.Cause)
 	if aboutGrant {
-		e = e.Str("access_token_id", grant.GrantID).Str("user_id", grant.UserID).Bool("proven", !grant.Unproven)
+		if grant.GrantID != "" {
+			e = e.Str("access_token_id", grant.GrantID)
+		}
+		if grant.UserID != "" {
+			e = e.Str("user_id", grant.UserID)
+		}
+		e = e.Bool("proven", !grant.Unproven)
 	}
 	e.Send()
 }
