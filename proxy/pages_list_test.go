@@ -83,6 +83,15 @@ func TestTheListSearchesAndARevokedGrantKeepsItsRow(t *testing.T) {
 	v.open(v.address).shows(http.StatusOK, "Ended lately (1)").shows(http.StatusOK, "You have 11 grants. The search finds 5.")
 }
 
+func TestASearchByStateFindsWhatTheRowsSayAndKeepsARevokedRow(t *testing.T) {
+	v := newVisitor(t, PageOptions{})
+	v.open(applicationsPage).signIn()
+	access := v.grantLabelled("laptop")
+	v.ask(v.Alice.ProjectID).press("approve")
+	v.open(applicationsPage+"?search=not+collected").shows(http.StatusOK, "The search finds 1.").finds(`class="state">([^<]+)`, "Not collected")
+	v.open(applicationsPage+"?search=active").submit("revoke", "id", access.ID).finds(listedGrants, access.ID)
+}
+
 func TestAGrantThatHasExpiredIsListedAsEnded(t *testing.T) {
 	v := newVisitor(t, PageOptions{})
 	v.Delegate(v.Alice)

@@ -44,6 +44,36 @@ func TestASignOutInAnOutageKeepsTheProviderInMind(t *testing.T) {
 	v.submit("sign_out").leadsTo(providerLogout)
 }
 
+func TestAProvidersSignOutThatMeetsAnOutageSaysThatItFailed(t *testing.T) {
+	const logout = "/identity/v3/redirect_uri?logout=back"
+	options := universityWithLogout()
+	options.SSO[0].LogoutURL = pagesOrigin + logout
+	v := newVisitor(t, options).signInBySSO()
+	v.submit("sign_out").leadsTo(pagesOrigin + logout)
+	for _, *v.webSSO = range []scriptedWebSSO{{}, {502, "text/html"}} {
+		v.open(logout).shows(http.StatusServiceUnavailable, "Example University still knows you").finds(`href="([^"]+)">Sign out at`, pagesOrigin+logout)
+		v.open(strings.TrimPrefix(logout, "/identity")).shows(http.StatusServiceUnavailable, "still knows you")
+		v.open("/identity/v3/redirect_uri?code=1").finds(`(still knows you)`)
+	}
+	*v.webSSO = scriptedWebSSO{http.StatusFound, "text/html"}
+	v.open(logout).shows(http.StatusFound, "upstream")
+}
+
+func TestEachProviderThatKnowsTheBrowserIsOfferedItsSignOut(t *testing.T) {
+	const labLogout = "https://lab.example/logout"
+	options := universityWithLogout()
+	options.SSO = append(options.SSO, SSOProvider{Name: "Lab", IdentityProvider: "lab", Protocol: "openid", LogoutURL: labLogout})
+	v := newVisitor(t, options).signInBySSO()
+	for range 2 {
+		v.Clock.Advance(21 * time.Minute)
+		v.comeBack(v.open(applicationsPage).submit("sso", "provider", "lab/protocols/openid").leadsTo("/identity/v3/auth/"))
+	}
+	v.submit("sign_out").leadsTo(labLogout)
+	v.open(applicationsPage).shows(http.StatusOK, "Example University may still know you")
+	v.submit("sign_out").leadsTo(providerLogout)
+	v.open(applicationsPage).shows(http.StatusOK, "You are signed out.").finds(reminders)
+}
+
 func TestAfterTheSessionHasLapsedTheSignInPageOffersTheProvidersSignOut(t *testing.T) {
 	v := newVisitor(t, universityWithLogout())
 	v.open(applicationsPage).finds(reminders)
@@ -95,4 +125,5 @@ func TestARefusedTripDoesNotHideTheProviderOfTheSession(t *testing.T) {
 	v.Clock.Advance(11 * time.Minute)
 	v.signInBySSO()
 	other.comeBack(trip).shows(http.StatusOK, "already signed in").submit("sign_out").leadsTo(providerLogout)
+	other.open(applicationsPage).shows(http.StatusOK, "Example Lab may still know you")
 }

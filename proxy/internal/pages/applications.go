@@ -101,6 +101,9 @@ func (view *applicationsView) sort(grants []oauth.Grant, justRevokedID string) (
 	wanted := searchFor(view.Search)
 	for _, g := range grants {
 		texts := []string{describe(g.Consumer), g.Label, g.Project.Name, g.Project.DomainName, string(g.State)}
+		if g.State == oauth.StateApproved {
+			texts = append(texts, "not collected") // as its row says
+		}
 		for _, role := range g.Roles {
 			texts = append(texts, role.Name)
 		}
@@ -108,12 +111,12 @@ func (view *applicationsView) sort(grants []oauth.Grant, justRevokedID string) (
 			view.Total++
 		}
 		switch {
+		case g.HasEnded() && g.ID == justRevokedID: // It stays, even if the search was for its old state.
+			rows = append(rows, grantRow{Grant: g, JustRevoked: true})
 		case !wanted.matches(texts, g.ID, g.ProjectID, g.ConsumerID):
 		case !g.HasEnded():
 			view.Matching++
 			rows = append(rows, grantRow{Grant: g})
-		case g.ID == justRevokedID:
-			rows = append(rows, grantRow{Grant: g, JustRevoked: true})
 		default:
 			view.Ended = append(view.Ended, g)
 		}

@@ -44,7 +44,8 @@ type cookieBody struct {
 	Answers   []answer  `json:"answers,omitempty"`
 	News      news      `json:"news,omitzero"`
 
-	SentToLogout bool `json:"logout,omitempty"`
+	SentToLogout     bool     `json:"logout,omitempty"`
+	EarlierProviders []string `json:"earlier,omitempty"`
 
 	// The newest trip is also kept in the form that 0.2.0 has, so that either release can finish it.
 	SSOID        string    `json:"sso,omitempty"`
@@ -57,7 +58,8 @@ func bodyOf(state browserState) cookieBody {
 	b := cookieBody{
 		Browser: state.browser.Reveal(), CSRF: state.csrf.Reveal(),
 		SessionID: s.ID, UserID: s.UserID, Token: s.Token.Reveal(), Receipt: s.Receipt.Reveal(), Pasted: s.Pasted, ExpiresAt: s.ExpiresAt,
-		Provider: state.provider, SentToLogout: state.sentToLogout, Trips: state.trips, Answers: state.answers, News: state.news,
+		Provider: state.provider, SentToLogout: state.sentToLogout, EarlierProviders: state.earlierProviders,
+		Trips: state.trips, Answers: state.answers, News: state.news,
 	}
 	if len(b.Trips) > 0 {
 		if t := b.Trips[len(b.Trips)-1]; !t.Over {
@@ -75,7 +77,8 @@ func (b cookieBody) state() browserState {
 	return browserState{
 		browser: oauth.Secret(cmp.Or(b.Browser, b.CSRF)), csrf: oauth.Secret(b.CSRF),
 		session:  oauth.Session{Login: login, ID: b.SessionID, Pasted: b.Pasted, ExpiresAt: b.ExpiresAt},
-		provider: b.Provider, sentToLogout: b.SentToLogout, trips: b.Trips, answers: b.Answers, news: b.News,
+		provider: b.Provider, sentToLogout: b.SentToLogout, earlierProviders: b.EarlierProviders,
+		trips: b.Trips, answers: b.Answers, news: b.News,
 	}
 }
 

@@ -11,10 +11,17 @@ import (
 func (v *visit) signOut() error {
 	v.w.Route, v.w.UserID = "sign_out", v.state.session.UserID
 	failure := v.consent.SignOut(v.r.Context(), v.state.session)
-	provider, bySSO := v.provider(v.state.provider)
-
 	state := v.state.with(oauth.Session{})
-	state.sentToLogout = state.sentToLogout || provider.LogoutURL != "" && failure == nil
+	provider, bySSO := v.provider(state.provider)
+	// Of several providers, one that has a sign-out address goes first.
+	for _, key := range v.state.earlierProviders {
+		if earlier, _ := v.provider(key); provider.LogoutURL == "" && earlier.LogoutURL != "" {
+			state, provider, bySSO = state.knownTo(key), earlier, true
+		}
+	}
+	if provider.LogoutURL != "" && failure == nil {
+		state = state.leavingForLogout()
+	}
 	state.trips = slices.Clone(state.trips)
 	for i := range state.trips {
 		state.trips[i].Over = true

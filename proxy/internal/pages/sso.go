@@ -93,7 +93,8 @@ func (v *visit) finishSSO() error {
 		return v.redirect(v.self)
 	}
 	if i >= 0 {
-		v.rememberRefused(v.state.trips[i])
+		// The provider has signed the person in all the same. The refusal matters more than a failure here.
+		_ = v.remember(v.state.knownTo(v.state.trips[i].Provider))
 	}
 	// The Back button posts Keystone's form again.
 	if errors.Is(err, oauth.ErrUnexpectedSSO) && v.resume() == nil {
@@ -101,15 +102,6 @@ func (v *visit) finishSSO() error {
 	}
 	v.remindOfProvider()
 	return err
-}
-
-// rememberRefused records the provider of a refused trip, which has signed the person in
-// all the same. It keeps an earlier provider whose sign-out is still due.
-func (v *visit) rememberRefused(t trip) {
-	if state := v.state; state.provider == "" || state.sentToLogout {
-		state.provider, state.sentToLogout = t.Provider, false
-		_ = v.remember(state) // the refusal matters more than this failure
-	}
 }
 
 // arrivingTrip returns the index of the trip that a post ends, or -1, and sets where the tab
@@ -137,7 +129,8 @@ func (v *visit) finishTrip(i int, token oauth.Secret) error {
 	if err != nil {
 		return err
 	}
-	state.provider, state.sentToLogout, state.trips = t.Provider, false, slices.Clone(state.trips)
+	state = state.knownTo(t.Provider)
+	state.trips = slices.Clone(state.trips)
 	state.trips[i].Over = true
 	return v.enter(state, session, "sso")
 }

@@ -27,6 +27,8 @@ type browserState struct {
 	provider string
 	// sentToLogout says that the browser has since been sent to the provider's sign-out.
 	sentToLogout bool
+	// earlierProviders have signed this browser in too, and their sign-out is still due.
+	earlierProviders []string
 	// trips and answers have the newest last.
 	trips   []trip
 	answers []answer
@@ -61,6 +63,27 @@ func (s browserState) with(session oauth.Session) browserState {
 		s.csrf, s.answers = oauth.Secret(rand.Text()), nil
 	}
 	s.session, s.news = session, news{}
+	return s
+}
+
+// knownTo returns the state after a provider has signed this browser in.
+func (s browserState) knownTo(provider string) browserState {
+	earlier := slices.Clone(s.earlierProviders)
+	if s.provider != "" && !s.sentToLogout {
+		earlier = append(earlier, s.provider)
+	}
+	s.earlierProviders = slices.DeleteFunc(earlier, func(key string) bool { return key == provider })
+	s.provider, s.sentToLogout = provider, false
+	return s
+}
+
+// leavingForLogout returns the state for a browser that is sent to its provider's
+// sign-out. An earlier provider is then the next to be offered.
+func (s browserState) leavingForLogout() browserState {
+	last := len(s.earlierProviders) - 1
+	if s.sentToLogout = last < 0; !s.sentToLogout {
+		s.provider, s.earlierProviders = s.earlierProviders[last], s.earlierProviders[:last]
+	}
 	return s
 }
 

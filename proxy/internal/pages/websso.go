@@ -20,10 +20,12 @@ func webSSOPath(providerKey string) string {
 	return "/auth/OS-FEDERATION/identity_providers/" + providerKey + "/websso"
 }
 
-// HasWebSSO reports whether r is a browser that the pages have sent to Keystone's WebSSO.
-// Horizon's sign-ins are not, and nor is a request with a token, which the guards must see.
+// HasWebSSO reports whether r is a browser that the pages have sent to Keystone's WebSSO, or to a
+// provider's sign-out. Horizon's sign-ins are not, and nor is a request with a token, which the guards must see.
 func (p *Pages) HasWebSSO(r *request.Request) bool {
-	if _, known := p.webSSOProvider(r); !known || r.Method() != http.MethodGet || !r.Query().Has(tripParam) {
+	_, signsIn := p.webSSOProvider(r)
+	_, signsOut := p.logoutProvider(r)
+	if ours := signsOut || signsIn && r.Query().Has(tripParam); !ours || r.Method() != http.MethodGet {
 		return false
 	}
 	caller, err := r.Caller()
@@ -44,6 +46,9 @@ func (p *Pages) webSSOProvider(r *request.Request) (Provider, bool) {
 // ServeWebSSO forwards a request that HasWebSSO accepts. If Keystone refuses it or cannot
 // be reached, the person gets a page in place of JSON.
 func (p *Pages) ServeWebSSO(w *reply.Writer, r *request.Request) error {
+	if provider, signsOut := p.logoutProvider(r); signsOut {
+		return p.serveLogout(w, r, provider)
+	}
 	provider, _ := p.webSSOProvider(r)
 	err := p.keystone.ForwardUnless(w, r, reviewWebSSO)
 	if err == nil || w.Abandoned(err) {
@@ -71,7 +76,7 @@ func reviewWebSSO(status int, header http.Header) error {
 	}
 	switch {
 	case status >= http.StatusInternalServerError:
-		return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone cannot be reached.", Cause: fmt.Errorf("WebSSO answered %d", status)}
+		return refuseOutage(status, header)
 	case status < http.StatusBadRequest, !strings.HasPrefix(header.Get("Content-Type"), request.MediaJSON):
 		return nil
 	case status == http.StatusForbidden:
@@ -81,4 +86,37 @@ func reviewWebSSO(status int, header http.Header) error {
 	}
 	return refused(oauth.Unauthenticated,
 		"The cloud did not accept your account at this provider, or is not set up for single sign-on on this page. Use another account, or ask an administrator.")
+}
+
+func refuseOutage(status int, _ http.Header) error {
+	if status < http.StatusInternalServerError {
+		return nil
+	}
+	return &oauth.Error{Kind: oauth.Unavailable, Reason: "keystone_unavailable", Message: "Keystone cannot be reached.", Cause: fmt.Errorf("its web server answered %d", status)}
+}
+
+// logoutProvider knows a sign-out address that belongs to Keystone's web server.
+func (p *Pages) logoutProvider(r *request.Request) (Provider, bool) {
+	// Only the end is compared, since a load balancer may have taken a prefix off.
+	for _, provider := range p.providers {
+		if r.Path().API != "" && strings.HasSuffix(provider.LogoutURL, r.HTTP().RequestURI) {
+			return provider, true
+		}
+	}
+	return Provider{}, false
+}
+
+// serveLogout tells the person, in an outage, that the provider still knows them.
+func (p *Pages) serveLogout(w *reply.Writer, r *request.Request, provider Provider) error {
+	err := p.keystone.ForwardUnless(w, r, refuseOutage)
+	if err == nil || w.Abandoned(err) {
+		return nil
+	}
+	w.Route = "sign_out"
+	v := &visit{Pages: p, w: w, r: r}
+	return v.showNotice(w.Refuse(err), notice{
+		Title: "The sign-out at " + provider.Name + " did not work",
+		Text:  "The cloud cannot be reached. " + news{Kind: signedOutHere, Provider: provider.Name}.text() + " Or try again in a minute.",
+		Label: "Request id", Detail: w.RequestID(),
+	}.offeringLogout(provider))
 }
