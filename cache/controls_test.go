@@ -5,6 +5,7 @@ package cache
 import (
 	"cmp"
 	"flag"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -65,6 +66,17 @@ func TestEndedGrantsAndADeletedConsumerLeaveNothing(t *testing.T) {
 		// This login was still at Keystone.
 		ok(t, b.NoteLogin(b.ctx, oauth.LoginNote{GrantID: access.ID, ConsumerID: c.ID, UsedAt: b.now}))
 		same(t, len(b.lasting()), 0)
+	})
+}
+
+func TestARevocationTakesTheSharedTokenWithIt(t *testing.T) {
+	onEveryMode(t, func(t *testing.T, b *rig) {
+		access := b.delegate(b.consumer(), "user")
+		shared := func() bool { return slices.Contains(b.names(), shardName(shardOf(access.ID))+"k:"+access.ID) }
+		ok(t, b.ShareToken(b.ctx, access.ID, oauth.Token{ID: "token", JSON: []byte("{}")}, time.Hour))
+		same(t, shared(), true)
+		ok(t, b.Revoke(b.ctx, access.Delegation, b.now, b.now))
+		same(t, shared(), false)
 	})
 }
 

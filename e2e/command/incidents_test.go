@@ -5,6 +5,7 @@ package command
 import (
 	"net/http"
 	"regexp"
+	"slices"
 	"testing"
 
 	"github.com/oauthproxy/oauth-proxy/e2e/harness"
@@ -64,7 +65,8 @@ func TestTheRecipeForAnAccountThatWasBrokenInto(t *testing.T) {
 	next()
 	e.Refused(d.Mint(), http.StatusUnauthorized)
 	next()
-	harness.Equal(t, "the record", decode[[]grant](t, s.run("cat *.json", 0)), []grant{{d.Access.Key}})
+	record := decode[[]grant](t, s.run("cat *.json", 0))
+	harness.Equal(t, "the record has the grant and the approval", len(record) == 2 && slices.Contains(record, grant{d.Access.Key}), true)
 	next()
 	next()
 

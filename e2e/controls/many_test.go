@@ -89,7 +89,11 @@ func TestLongListsAreWholeAndManyGrantsEndInOneRequest(t *testing.T) {
 	}
 	harness.Check(t, lists.Wait())
 	status := harness.Must(os.ReadFile("/proc/" + strconv.Itoa(e.Proxy.PID()) + "/status"))(t)
-	t.Logf("the proxy's peak memory: %s", regexp.MustCompile(`VmHWM:\s*(.*)`).FindSubmatch(status)[1])
+	peakKB := harness.Must(strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1])))(t)
+	// The short form runs under the race detector, which takes more than that by itself.
+	if t.Logf("the proxy's peak memory: %d MB", peakKB/1000); *grants >= 100_000 && peakKB > 128_000 {
+		t.Error("that is over 128 MB")
+	}
 
 	start := time.Now()
 	ended := e.Expect(sandbox.RevokeUserGrants(user.Token, user.ID), http.StatusNoContent)

@@ -142,6 +142,7 @@ func TestARequestTokenIsApprovedOnceAndExchangedOnce(t *testing.T) {
 		is(t, r.DenyRequestToken(r.ctx, request), oauth.ErrAuthorized)
 		same(t, must(r.Credentials(r.ctx, c.ID, request.ID))(t), oauth.Credentials{Consumer: &c, RequestToken: &request, Approval: &a})
 		is(t, errOf(r.AccessTokenOfTrust(r.ctx, a.TrustID)), oauth.ErrUnknown)
+		is(t, errOf(r.UseAccessToken(r.ctx, nonceOf(c.ID), a.ID)), oauth.ErrEnded)
 
 		is(t, r.Exchange(r.ctx, nonceOf(c.ID), request.ID, access), nil)
 		is(t, r.Exchange(r.ctx, nonceOf(c.ID), request.ID, access), oauth.ErrEnded)
