@@ -68,7 +68,6 @@ func (v *visitor) send(address string, form url.Values, header http.Header) *vis
 		r.Method, r.Header = http.MethodPost, header.Clone()
 		r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}
-	r.RequestURI = address
 	r.Header.Set("Cookie", *v.cookie)
 	v.address, v.answer = address, httptest.NewRecorder()
 	v.proxy.ServeHTTP(v.answer, r)

@@ -99,7 +99,7 @@ func refuseOutage(status int, _ http.Header) error {
 func (p *Pages) logoutProvider(r *request.Request) (Provider, bool) {
 	// Only the end is compared, since a load balancer may have taken a prefix off.
 	for _, provider := range p.providers {
-		if r.Path().API != "" && strings.HasSuffix(provider.LogoutURL, r.HTTP().RequestURI) {
+		if path := r.Path().API; path != "" && strings.Contains(provider.LogoutURL, path) && strings.HasSuffix(provider.LogoutURL, r.HTTP().URL.RequestURI()) {
 			return provider, true
 		}
 	}
