@@ -24,13 +24,19 @@ func noRateLimit(c *config.Config) { c.OAuth.RateLimit = 0 }
 // watchState returns a check that Redis and the proxy's trusts are still as they are now.
 func watchState(e *harness.Env) (wantUnchanged func()) {
 	e.T.Helper()
-	contents, trusts := e.RedisContents(), e.Trusts(e.Service.ID)
+	stored := func() map[string]string {
+		contents := e.RedisContents()
+		// The worker seals the service user's id anew every minute.
+		delete(contents, e.Proxy.Config.Redis.KeyPrefix+":trustee")
+		return contents
+	}
+	contents, trusts := stored(), e.Trusts(e.Service.ID)
 	if len(contents) == 0 || len(trusts) == 0 {
 		e.T.Fatalf("nothing to watch: %d keys and %d trusts", len(contents), len(trusts))
 	}
 	return func() {
 		e.T.Helper()
-		harness.Equal(e.T, "Redis", e.RedisContents(), contents)
+		harness.Equal(e.T, "Redis", stored(), contents)
 		harness.Equal(e.T, "trusts", e.Trusts(e.Service.ID), trusts)
 	}
 }
