@@ -49,16 +49,26 @@ func TestATrustWhoseAnswerIsLostOrAnErrorIsFoundAmongItsUsersTrusts(t *testing.T
 	r := startRelay(e)
 	reconfigure(e, r.insert)
 	var fullListings atomic.Int32
+	// The proxy waits only 4 s for the user's list, so the relay has Keystone's answer ready.
+	usersList := trustsPath + "?trustor_user_id=" + d.User.ID
+	var listed atomic.Pointer[httptest.ResponseRecorder]
 	for _, status := range []int{http.StatusBadRequest, http.StatusServiceUnavailable} {
 		r.follow(func(c *call) {
 			if c.listsTrusts() && c.URL.Query().Has("trustee_user_id") {
 				fullListings.Add(1)
+			}
+			if c.listsTrusts() && c.RequestURI == usersList && c.Header.Get("X-Auth-Token") == d.User.Token {
+				c.answer = listed.Swap(nil)
 			}
 			if !c.createsTrust() {
 				return
 			}
 			c.fetch(e.Keystone)
 			harness.Equal(t, "Keystone's own answer", c.answer.Code, http.StatusCreated)
+			list := &call{Request: httptest.NewRequestWithContext(t.Context(), http.MethodGet, r.url+usersList, nil)}
+			list.Header.Set("X-Auth-Token", d.User.Token)
+			list.fetch(e.Keystone)
+			listed.Store(list.answer)
 			if status == http.StatusServiceUnavailable {
 				c.hangUp()
 			}
