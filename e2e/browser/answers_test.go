@@ -205,7 +205,7 @@ func TestTheChooserTellsProjectsOfOneNameApartAndKeepsTheSearch(t *testing.T) {
 
 	b.open(link(e, e.Consumer(), "", "oob") + "&search=shop+PRODUCTION")
 	b.signIn(user)
-	b.shows("production in "+domains[0], "production in "+domains[1], "Shop of the reader")
+	b.reloadUntilShown("production in "+domains[0], "production in "+domains[1], "Shop of the reader")
 	b.inspect("projects-domains")
 	b.press("production in " + domains[0])
 	b.shows("You may not approve")
@@ -213,6 +213,7 @@ func TestTheChooserTellsProjectsOfOneNameApartAndKeepsTheSearch(t *testing.T) {
 	harness.Equal(t, "search", evaluate[string](b, `document.querySelector("#search").value`), "shop PRODUCTION")
 	b.fill("#search", domains[1]+" prod")
 	b.press("Find")
+	b.reloadUntilShown("Shop of the admin")
 	harness.Equal(t, "found", len(b.texts(".projects li")), 1)
 	b.press("production")
 	b.shows("Roles to grant")

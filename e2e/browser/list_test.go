@@ -37,7 +37,7 @@ func TestTheListStaysUsableWith120Grants(t *testing.T) {
 	b.do(chromedp.EmulateViewport(900, 600))
 	b.open(applications(e))
 	b.signIn(user)
-	b.shows("120 grants", "in Default", "Paused", "you no longer have "+auditor.Name)
+	b.reloadUntilShown("120 grants", "in Default", "Paused", "you no longer have "+auditor.Name)
 	harness.Equal(t, "applications", b.texts("h2"), []string{"Build farm", "Command-line tools"})
 	harness.Equal(t, "isolation of a label", evaluate[string](b, `getComputedStyle(document.querySelector(".label")).unicodeBidi`), "isolate")
 	if height := evaluate[int](b, "document.documentElement.scrollHeight"); height > 8000 {

@@ -186,7 +186,7 @@ func (c campus) pausesAndResumes(t *testing.T) {
 	later := newTab(t)
 	later.open(applications(e))
 	later.signOn("barbara")
-	later.shows("Paused", "Your sign-in has renewed them", "10 minutes", "pause on")
+	later.reloadUntilShown("Paused", "Your sign-in has renewed them", "10 minutes", "pause on")
 	later.inspect("paused-sso")
 	emptyRoleCache()
 	harness.Equal(t, "the token's project", e.Token(mint()).Project.ID, c.projects[0].ID)

@@ -4,6 +4,7 @@ package browser
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -146,6 +147,20 @@ func (b tab) shows(phrases ...string) {
 			b.t.Fatalf("%s does not show %q, but:\n%s", b.address(), phrase, text)
 		}
 	}
+}
+
+// reloadUntilShown is shows for what a page leaves out when Keystone is slow: the names
+// of other domains, and the roles that the person has now.
+func (b tab) reloadUntilShown(phrases ...string) {
+	b.t.Helper()
+	for deadline := time.Now().Add(harness.Patience); time.Now().Before(deadline); b.load(chromedp.Reload()) {
+		text := evaluate[string](b, "document.body.innerText")
+		if !slices.ContainsFunc(phrases, func(phrase string) bool { return !strings.Contains(text, phrase) }) {
+			return
+		}
+		time.Sleep(time.Second)
+	}
+	b.shows(phrases...)
 }
 
 // lacks fails the test if the page shows one of the phrases.
