@@ -57,11 +57,11 @@ func (r *run) settle(all []*user) {
 			r.showDebts()
 		}
 	}()
-	harness.Eventually(r.T, "the trusts are those of the access tokens", func() bool {
+	harness.Within(r.T, harness.SearchPatience, "the trusts are those of the access tokens", func() bool {
 		difference = gocmp.Diff(accessTokens, r.trustOwners())
 		return difference == ""
 	})
-	harness.Eventually(r.T, "no deletion is owed", func() bool {
+	harness.Within(r.T, harness.SearchPatience, "no deletion is owed", func() bool {
 		metrics := r.At(r.Proxy.AdminURL).Expect(sandbox.Request{Method: http.MethodGet, Path: "/metrics"}, 200)
 		return strings.Contains(string(metrics.Body), "\noauth_proxy_owed_deletions 0\n")
 	})

@@ -72,13 +72,13 @@ func TestATrustThatAKillLeftUnrecordedIsDeleted(t *testing.T) {
 			})
 			harness.Check(t, e.Proxy.Start(t.Context()))
 			if late {
-				harness.Eventually(t, "the worker has searched", missed.Load)
+				harness.Within(t, harness.SearchPatience, "the worker has searched", missed.Load)
 			}
 			release()
 			harness.Eventually(t, "the trust exists", func() bool { return len(e.Trusts(d.User.ID)) == 2 })
 			made.Store(true)
 
-			harness.Eventually(t, "the trust is deleted", func() bool { return len(e.Trusts(d.User.ID)) < 2 })
+			harness.Within(t, harness.SearchPatience, "the trust is deleted", func() bool { return len(e.Trusts(d.User.ID)) < 2 })
 			harness.Equal(t, "trusts", e.Trusts(d.User.ID), kept)
 			reconfigure(e, func(c *config.Config) { c.Keystone.Timeout = harness.Patience })
 			d.Access = e.Exchange(d.Consumer, request, e.Authorize(d.User, request))

@@ -39,13 +39,23 @@ func Equal[T any](t testing.TB, what string, got, want T) {
 	}
 }
 
+// SearchPatience is for a wait that needs a search for lost trusts. After each
+// search, the proxy pauses for ten times as long as it took.
+const SearchPatience = 3 * Patience
+
 // Eventually polls until the condition holds, and ends the test if it never does.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(Patience)
+	Within(t, Patience, what, holds)
+}
+
+// Within is Eventually with another limit.
+func Within(t testing.TB, limit time.Duration, what string, holds func() bool) {
+	t.Helper()
+	deadline := time.Now().Add(limit)
 	for pause := 20 * time.Millisecond; !holds(); pause = min(2*pause, 500*time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("waited %s in vain until %s", Patience, what)
+			t.Fatalf("waited %s in vain until %s", limit, what)
 		}
 		time.Sleep(pause)
 	}
