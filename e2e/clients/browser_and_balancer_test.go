@@ -60,7 +60,7 @@ func TestForwardedGivesTheURLForSignaturesAndLinksAndTheClientForTheLog(t *testi
 	}
 	created := e.Expect(forwarded(sandbox.CreateConsumer(e.Admin.Token, "app")), http.StatusCreated)
 	harness.Equal(t, "the link is public", strings.Contains(string(created.Body), `"https://cloud.example/v3/OS-OAUTH1/consumers/`), true)
-	harness.Equal(t, "the log has the client", strings.Contains(e.Proxy.Log(), `"remote":"192.0.2.7"`), true)
+	e.AwaitLog(`"remote":"192.0.2.7"`)
 	r := forwarded(sandbox.RequestToken(e.Consumer(), e.User().ProjectID))
 	r.OAuth.URL = "https://cloud.example" + r.Path
 	e.Expect(r, http.StatusCreated)

@@ -258,7 +258,9 @@ func TestTheDebugLogShowsTheBaseStringOfAWrongSignatureWithoutSecrets(t *testing
 	r := sandbox.Exchange(consumer, mistaken, verifier).At(now).With("oauth_nonce", "n+1")
 	resp := e.Do(withSuffix(r, "?oauth_consumer_secret="+consumer.Secret+"&empty"))
 	harness.Refusal(t, resp, 401)
-	e.Refused(sandbox.Exchange(consumer, mistaken, verifier).With("oauth_signature_method", "PLAINTEXT"), 401)
+	last := e.Do(sandbox.Exchange(consumer, mistaken, verifier).With("oauth_signature_method", "PLAINTEXT"))
+	harness.Refusal(t, last, 401)
+	e.AwaitLog(last.Header.Get("X-Openstack-Request-Id"))
 
 	params := fmt.Sprintf("empty=&oauth_consumer_key=%s&oauth_consumer_secret=REDACTED&oauth_nonce=n%%2B1&oauth_signature_method=HMAC-SHA1"+
 		"&oauth_timestamp=%d&oauth_token=%s&oauth_verifier=REDACTED&oauth_version=1.0", consumer.Key, now.Unix(), request.Key)

@@ -82,7 +82,7 @@ func TestRepeatedApprovalsOnTwoReplicasMakeOneGrantWithOneVerifier(t *testing.T)
 		harness.Equal(t, "verifier", b.copy().open(answer.Header.Get("Location")).page.verifier, verifier)
 	}
 	harness.Eventually(t, "one trust is left", func() bool { return len(e.Trusts(user.ID)) == 1 })
-	harness.Equal(t, "audit events", audited(replicas[0], "authorized")+audited(replicas[1], "authorized"), 1)
+	wantAudited(t, "authorized", 1, replicas[0], replicas[1])
 
 	// A different answer is not passed off as the one that counts.
 	b.submit("approve", url.Values{"role": roleIDs(e, "reader")}).shows(http.StatusConflict, "That answer stands", "member")
@@ -158,7 +158,7 @@ func TestAPersonWithoutARoleIsToldSoAndMayDeny(t *testing.T) {
 	b.page = shown
 	b.submit("deny", nil).shows(http.StatusOK, "You denied")
 	e.Refused(sandbox.Authorize(owner.Token, r.token.Key, "member"), http.StatusNotFound)
-	harness.Equal(t, "audit events", audited(e, "denied"), 1)
+	wantAudited(t, "denied", 1, e)
 }
 
 func TestADeadLinkSaysWhatToDoBeforeAnySignIn(t *testing.T) {

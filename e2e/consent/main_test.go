@@ -205,6 +205,16 @@ func roleIDs(e *harness.Env, names ...string) (ids []string) {
 	return ids
 }
 
-func audited(e *harness.Env, event string) int {
-	return strings.Count(e.Proxy.Log(), `"audit":"`+event+`"`)
+// wantAudited checks how often the replicas together have logged an event. It waits for lines that are late.
+func wantAudited(t *testing.T, event string, want int, replicas ...*harness.Env) {
+	t.Helper()
+	var got int
+	harness.Eventually(t, "the log has the audit events "+event, func() bool {
+		got = 0
+		for _, e := range replicas {
+			got += strings.Count(e.Proxy.Log(), `"audit":"`+event+`"`)
+		}
+		return got >= want
+	})
+	harness.Equal(t, "audit events "+event, got, want)
 }

@@ -36,7 +36,7 @@ func TestAPersonSeesAndRevokesTheirOwnGrantsOnlyEvenAsAnAdmin(t *testing.T) {
 	e.Refused(newer.Mint(), http.StatusUnauthorized)
 	e.Refused(sandbox.Validate(e.Admin.Token, token.ID), http.StatusNotFound)
 	e.Token(older.Mint())
-	harness.Equal(t, "audit events", audited(e, "revoked"), 1)
+	wantAudited(t, "revoked", 1, e)
 	b.open(applications+"?page=2").shows(http.StatusOK, "one grant")
 }
 

@@ -95,7 +95,8 @@ func TestSignOutEndsEveryCopyAndRevokesOnlyThePagesOwnToken(t *testing.T) {
 
 	signOut(b.paste(user.Token).shows(http.StatusOK, signedIn))
 	e.Direct().Expect(sandbox.Validate(e.Admin.Token, user.Token), http.StatusOK)
-	harness.Equal(t, "audit events", []int{audited(e, "signed_in"), audited(e, "signed_out")}, []int{2, 2})
+	wantAudited(t, "signed_out", 2, e)
+	wantAudited(t, "signed_in", 2, e)
 }
 
 func TestASessionEndsWithItsUser(t *testing.T) {

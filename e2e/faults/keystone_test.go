@@ -58,7 +58,7 @@ func testOutage(t *testing.T, k *sandbox.Keystone, begin, end func()) {
 	for _, p := range proxies {
 		harness.Eventually(t, "the breaker opens", func() bool { return metric(p, breakerState) != 0 })
 		refusesAll(p)
-		harness.Equal(t, "the log says so", strings.Contains(p.Proxy.Log(), breakerOpened), true)
+		p.AwaitLog(breakerOpened)
 		harness.Equal(t, "readiness", readiness(p), http.StatusOK)
 		p.RequestToken(d.Consumer, d.User.ProjectID)
 	}

@@ -125,7 +125,7 @@ func TestAnEmptyRedisRefusesDelegatedTokensSaysWhyAndCostsNoTrust(t *testing.T) 
 		p.Refused(sandbox.Get(token.ID, "/v3/auth/projects"), http.StatusUnauthorized)
 		p.Refused(d.Mint(), http.StatusUnauthorized)
 		harness.Equal(t, "refusals for want of a delegation", metric(p, `oauth_proxy_refusals_total{reason="no_delegation"}`), 1)
-		harness.Equal(t, "the log gives the reason", strings.Contains(p.Proxy.Log(), "Redis lost data"), true)
+		p.AwaitLog("Redis lost data")
 	}
 
 	// The workers run, and delete only what the new store owes.

@@ -80,7 +80,7 @@ func testWrongPassword(t *testing.T, locking *sandbox.Keystone) {
 		e.Refused(d.Mint(), http.StatusServiceUnavailable)
 	}
 	harness.Equal(t, "refusals", metric(e, `oauth_proxy_refusals_total{reason="service_login"}`), 20)
-	harness.Equal(t, "the log names the settings", strings.Contains(e.Proxy.Log(), "check keystone.username"), true)
+	e.AwaitLog("check keystone.username")
 	expectOrdinaryTraffic(e, d.User)
 	harness.Equal(t, "readiness", readiness(e), http.StatusOK)
 

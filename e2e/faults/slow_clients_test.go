@@ -101,7 +101,7 @@ func TestSlowClientsBeyondTheLimitLockNobodyOutAndHoldNoMoreThanIt(t *testing.T)
 	}
 	// A connection that waits for its client has one goroutine, and its buffers.
 	harness.Eventually(t, "no more than the limit is held", func() bool { return metric(e, "go_goroutines") < before+limit+10 })
-	harness.Equal(t, "the log says so", strings.Contains(e.Proxy.Log(), "connections are at their limit"), true)
+	e.AwaitLog("connections are at their limit")
 }
 
 func TestTimeOutsFreeAllThatSlowClientsHold(t *testing.T) {

@@ -54,11 +54,14 @@ func refusedByProxy(e *harness.Env, resp *sandbox.Response, status int, reason s
 		return
 	}
 	id := resp.Header.Get("X-Openstack-Request-Id")
-	for line := range strings.Lines(e.Proxy.Log()) {
-		if id != "" && strings.Contains(line, id) && gjson.Get(line, "audit").Str == "refused" {
-			harness.Equal(e.T, "the audited reason", gjson.Get(line, "reason").Str, reason)
-			return
+	var event string
+	harness.Eventually(e.T, "the proxy has an audit event for "+resp.String(), func() bool {
+		for event = range strings.Lines(e.Proxy.Log()) {
+			if id != "" && strings.Contains(event, id) && gjson.Get(event, "audit").Str == "refused" {
+				return strings.HasSuffix(event, "\n")
+			}
 		}
-	}
-	e.T.Errorf("the proxy has no audit event for %s", resp)
+		return false
+	})
+	harness.Equal(e.T, "the audited reason", gjson.Get(event, "reason").Str, reason)
 }

@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/oauthproxy/oauth-proxy/internal/config"
@@ -122,4 +123,10 @@ func (e *Env) Expect(r sandbox.Request, status int) *sandbox.Response {
 func (e *Env) Refused(r sandbox.Request, status int) string {
 	e.T.Helper()
 	return Refusal(e.T, e.Do(r), status)
+}
+
+// AwaitLog waits until the proxy's log holds the words. An answer can arrive before its lines are written.
+func (e *Env) AwaitLog(words string) {
+	e.T.Helper()
+	Eventually(e.T, "the log says "+words, func() bool { return strings.Contains(e.Proxy.Log(), words) })
 }

@@ -154,12 +154,12 @@ func TestIdleConnectionsCannotUseUpTheOpenFiles(t *testing.T) {
 	p.Path, p.Args = "sh", append([]string{"-c", `ulimit -n 1024 && exec "$0" "$@"`, p.Path}, p.Args...)
 	p.Config.HTTP.ReadHeaderTimeout = 2 * harness.Patience
 	harness.Check(t, p.Reconfigure(t.Context(), func(*config.Config) {}))
-	awaitLog(e, "http.max_connections does not fit the limit on open files")
+	e.AwaitLog("http.max_connections does not fit the limit on open files")
 	for range 1100 {
 		idle := harness.Must(new(net.Dialer).DialContext(t.Context(), "tcp", p.Config.Listen))(t)
 		defer idle.Close()
 	}
-	awaitLog(e, "connections are at their limit")
+	e.AwaitLog("connections are at their limit")
 	e.At(p.AdminURL).Expect(get("/healthz"), http.StatusOK)
 	takeEveryStep(e)
 	if strings.Contains(p.Log(), "too many open files") {

@@ -149,8 +149,8 @@ func TestNoTextOfAUserForgesALogLine(t *testing.T) {
 			}
 
 			harness.Check(t, e.Proxy.Terminate(t.Context()))
-			awaitLog(e, "the signature is wrong")
-			awaitLog(e, role.Name[:len("role-")+12])
+			e.AwaitLog("the signature is wrong")
+			e.AwaitLog(role.Name[:len("role-")+12])
 			for line := range strings.Lines(e.Proxy.Log()) {
 				if line = strings.TrimSuffix(line, "\n"); !genuine(line) || strings.ContainsFunc(line, unicode.IsControl) {
 					t.Errorf("a forged line: %q", line)

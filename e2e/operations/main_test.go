@@ -93,8 +93,3 @@ func startWith(e *harness.Env, change func(*config.Config)) *harness.Env {
 	cloud.Proxy = harness.Must(harness.Sandbox(e.T).StartProxy(e.T.Context(), c))(e.T)
 	return harness.Bind(e.T, &cloud)
 }
-
-func awaitLog(e *harness.Env, words string) {
-	e.T.Helper()
-	harness.Eventually(e.T, "the log says "+words, func() bool { return strings.Contains(e.Proxy.Log(), words) })
-}

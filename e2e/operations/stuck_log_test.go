@@ -110,7 +110,7 @@ func TestAStuckLogDropsRefusalsThenStopsNewGrantsAndLosesNoRevocation(t *testing
 
 	resume()
 	awaitSeries(e, series{"log_stuck": 0, `log_lines_dropped_total{kind="change"}`: 0, `refusals_total{reason="log_stuck"}`: 2})
-	awaitLog(e, "the log was stuck")
+	e.AwaitLog("the log was stuck")
 	e.Exchange(d.Consumer, approved, verifier)
 	e.Exchange(d.Consumer, waiting, e.Authorize(d.User, waiting))
 	harness.Eventually(t, "the pipe is read", func() bool { return strings.Count(e.Proxy.Log(), `"audit":"exchanged"`) == 4 })
@@ -139,7 +139,7 @@ func TestSIGHUPLosesNoRequest(t *testing.T) {
 		<-arrived
 	}
 	e.Proxy.Signal(syscall.SIGHUP)
-	awaitLog(e, "SIGHUP changes nothing")
+	e.AwaitLog("SIGHUP changes nothing")
 	close(release)
 	wait()
 	harness.Check(t, e.Proxy.Terminate(t.Context()))
