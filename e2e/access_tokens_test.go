@@ -76,9 +76,10 @@ func TestRevocationEndsItsTokensInKeystoneItselfAndNoOthers(t *testing.T) {
 		first, second := e.Token(d.Mint()).ID, e.Token(d.Mint()).ID
 		wantAlive(e, first)
 
-		e.Expect(call(http.MethodDelete, collection+"/"+d.Access.Key, caller, ""), http.StatusNoContent)
+		e.ExpectRevoked(call(http.MethodDelete, collection+"/"+d.Access.Key, caller, ""), func() bool {
+			return e.Direct().Do(sandbox.Validate(e.Admin.Token, first)).Status == http.StatusNotFound
+		})
 
-		e.Direct().Refused(sandbox.Validate(e.Admin.Token, first), http.StatusNotFound)
 		wantDead(e, second)
 		e.Refused(d.Mint(), http.StatusUnauthorized)
 		for _, r := range accessTokenRoutes(e, d.Access.Key, collection)[1:] {

@@ -1,6 +1,11 @@
 package harness
 
-import "github.com/oauthproxy/oauth-proxy/internal/sandbox"
+import (
+	"net/http"
+	"time"
+
+	"github.com/oauthproxy/oauth-proxy/internal/sandbox"
+)
 
 // Delegation is the outcome of the first four steps.
 type Delegation struct {
@@ -82,4 +87,20 @@ func (e *Env) Delegate(consumer sandbox.Credentials, user sandbox.User, roles ..
 func (e *Env) Delegation() Delegation {
 	e.T.Helper()
 	return e.Delegate(e.Consumer(), e.User())
+}
+
+// revocationCleanUp is how long the proxy works on a trust before it answers a revocation anyway.
+const revocationCleanUp = 5 * time.Second
+
+// ExpectRevoked sends a revocation, and checks that the trust is gone when the answer arrives.
+// Only if the proxy has run out of time may its worker delete the trust later.
+func (e *Env) ExpectRevoked(revocation sandbox.Request, trustIsGone func() bool) {
+	e.T.Helper()
+	start := time.Now()
+	e.Expect(revocation, http.StatusNoContent)
+	if time.Since(start) >= revocationCleanUp {
+		Eventually(e.T, "the revoked grant's trust is gone", trustIsGone)
+	} else if !trustIsGone() {
+		e.T.Error("the revocation was answered before its trust was gone")
+	}
 }

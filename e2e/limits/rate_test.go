@@ -100,7 +100,7 @@ func TestAnExpiredGrantIsRefusedAtOnceAndItsTrustWaitsForTheSweep(t *testing.T) 
 	expired, revoked := e.Delegate(shortLived, user), e.Delegate(e.Consumer(), user)
 	time.Sleep(3 * time.Second) // It expires, and the worker looks twice.
 	e.Refused(expired.Mint(), http.StatusUnauthorized)
-	e.Expect(revoked.Revoke(), http.StatusNoContent)
+	e.ExpectRevoked(revoked.Revoke(), func() bool { return len(e.Trusts(user.ID)) < 2 })
 	harness.Equal(t, "trusts between sweeps", len(e.Trusts(user.ID)), 1)
 
 	harness.Check(t, e.Proxy.Reconfigure(t.Context(), func(c *config.Config) { c.OAuth.ExpirySweep = 2 * time.Second }))

@@ -75,8 +75,7 @@ func TestOneGrantsMintsWaitTheirTurnAndKeepNobodyElseWaiting(t *testing.T) {
 	awaitSeries(e, series{"queued_mints": float64(load() - limit)})
 
 	e.Token(sandbox.Login(quiet.User, sandbox.Unscoped))
-	e.Expect(sandbox.RevokeAccessToken(e.Admin.Token, ended.User.ID, ended.Access.Key), http.StatusNoContent)
-	harness.Equal(t, "trusts of the revoked grant", len(e.Trusts(ended.User.ID)), 0)
+	e.ExpectRevoked(sandbox.RevokeAccessToken(e.Admin.Token, ended.User.ID, ended.Access.Key), func() bool { return len(e.Trusts(ended.User.ID)) == 0 })
 	harness.Equal(t, "mints at Keystone", int(sent.Load()), limit)
 
 	quietDone := sendAtOnce(e, 1, quiet.Mint, http.StatusCreated)
