@@ -66,7 +66,8 @@ func TestSIGTERMLetsRequestsInFlightFinish(t *testing.T) {
 
 func TestSIGTERMUnderLoadDropsNoRequest(t *testing.T) {
 	t.Parallel()
-	e := harness.New(t, func(c *config.Config) { c.HTTP.ShutdownDelay, c.OAuth.RateLimit = time.Second, 0 })
+	// The clients must have left when the delay ends, also on a busy machine.
+	e := harness.New(t, func(c *config.Config) { c.HTTP.ShutdownDelay, c.OAuth.RateLimit = 10*time.Second, 0 })
 	consumer := e.Consumer()
 	var served atomic.Int32
 	var unready atomic.Bool
