@@ -35,9 +35,20 @@ func TestConcurrentMissesOnTwoReplicasMintOnce(t *testing.T) {
 	// Each replica has logged in once it has made a trust.
 	d, other := e.Delegation(), replica.Delegation()
 
-	calls.Store(0)
+	// After this time a waiting request rightly mints for itself.
+	const mintClaimTime = 5 * time.Second
+	var answers []*sandbox.Response
+	harness.Eventually(t, "a burst ends before the claim on the mint does", func() bool {
+		if answers != nil {
+			d = e.Delegate(d.Consumer, d.User)
+		}
+		calls.Store(0)
+		start := time.Now()
+		answers = atOnce(t, 16, d.Mint, e, replica)
+		return time.Since(start) < mintClaimTime
+	})
 	tokens := map[string]bool{}
-	for _, answer := range atOnce(t, 16, d.Mint, e, replica) {
+	for _, answer := range answers {
 		harness.Equal(t, "status", answer.Status, http.StatusCreated)
 		tokens[answer.Header.Get("X-Subject-Token")] = true
 	}
