@@ -216,13 +216,30 @@ func TestNeitherHTTP2NorTheProxyProtocolIsServed(t *testing.T) {
 }
 
 func TestABodyThatKeepsMovingMayOutlastTheStallTimeout(t *testing.T) {
-	r := start(t, func(c *config.HTTP) { c.StallTimeout = 2 * time.Second })
-	c := r.dial(r.Listen, post(25*1000))
-	for range 25 {
-		c.send(strings.Repeat("a", 1000))
-		time.Sleep(100 * time.Millisecond)
+	const stall = 2 * time.Second
+	r := start(t, func(c *config.HTTP) { c.StallTimeout = stall })
+	upload := func() (_ client, keptMoving bool) {
+		last := time.Now()
+		c := r.dial(r.Listen, post(25*1000))
+		for range 25 {
+			c.send(strings.Repeat("a", 1000))
+			time.Sleep(100 * time.Millisecond)
+			now := time.Now()
+			if now.Sub(last) > stall/2 {
+				return c, false
+			}
+			last = now
+		}
+		return c, true
 	}
-	c.expectOK()
+	// An upload that a busy machine has held up shows nothing.
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
+		if c, keptMoving := upload(); keptMoving {
+			c.expectOK()
+			return
+		}
+	}
+	t.Fatal("the machine held up every upload")
 }
 
 // Python's clients read nothing before they have sent all.
