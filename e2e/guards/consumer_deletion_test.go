@@ -128,7 +128,17 @@ func deleteLargeConsumer(t *testing.T, count, followed int) {
 	}
 	harness.Check(t, fill.Wait())
 	work := &trustWork{madeUpSeen: map[string]int{}}
-	keystone.follow(work.rule)
+	// Only the request has the admin's token. The background waits until the request's calls are counted.
+	counted := make(chan struct{})
+	keystone.follow(func(c call, w http.ResponseWriter, pass func(http.ResponseWriter)) {
+		if c.mintedTrust() != "" || c.deletesTrust() && c.header.Get("X-Auth-Token") != e.Admin.Token {
+			select {
+			case <-counted:
+			case <-t.Context().Done():
+			}
+		}
+		work.rule(c, w, pass)
+	})
 
 	start := time.Now()
 	e.Expect(sandbox.DeleteConsumer(e.Admin.Token, consumer.Key), http.StatusNoContent)
@@ -138,6 +148,7 @@ func deleteLargeConsumer(t *testing.T, count, followed int) {
 		t.Errorf("the answer waited for %d trusts", done)
 	}
 	work.mu.Unlock()
+	close(counted)
 	for _, token := range tokens {
 		replica.Refused(use(token), http.StatusUnauthorized)
 		replica.Refused(sandbox.Validate(e.Admin.Token, token), http.StatusNotFound)
