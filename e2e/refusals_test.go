@@ -61,8 +61,17 @@ func TestANonceIsKeptWhileItsTimestampCouldPass(t *testing.T) {
 	consumer := e.Consumer()
 	harness.Check(t, e.Proxy.Reconfigure(t.Context(), func(c *config.Config) { c.OAuth.ClockSkew = skew }))
 	// A timestamp at the far edge of the window passes for twice the skew.
-	r := sandbox.RequestToken(consumer, e.Admin.ProjectID).At(time.Now().Add(skew))
-	e.Expect(r, http.StatusCreated)
+	var r sandbox.Request
+	var first *sandbox.Response
+	harness.Eventually(t, "a request arrives before its timestamp is stale", func() bool {
+		edge := time.Now().Add(skew)
+		r = sandbox.RequestToken(consumer, e.Admin.ProjectID).At(edge)
+		first = e.Do(r)
+		return time.Now().Before(edge)
+	})
+	if first.Status != http.StatusCreated {
+		t.Fatalf("want 201, got %s", first)
+	}
 	harness.Eventually(t, "the timestamp is stale", func() bool {
 		return strings.Contains(e.Refused(r, http.StatusUnauthorized), "timestamp")
 	})
