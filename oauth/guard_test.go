@@ -206,3 +206,14 @@ func TestTheCatalogOfADelegatedTokenIsFetchedLast(t *testing.T) {
 	same(t, c.Keystone.Take(), []string{"ValidateAsService", "Validate", "ValidateAsService"})
 	same(t, review.Action == oauth.ShowToken && strings.Contains(string(review.Token.JSON), `"catalog"`), true)
 }
+
+func TestATokenWhoseTrustGoesAfterKeystones403IsNotFound(t *testing.T) {
+	c := fake.NewCloud(t)
+	token := mintElsewhere(c, c.Alice)
+	is(t, c.Keystone.DeleteTrust(t.Context(), c.Alice.Token, token.Access.TrustID), nil)
+	for caller, want := range map[oauth.Secret]oauth.Kind{c.Alice.Token: oauth.NotFound, token.ID: oauth.Unauthenticated} {
+		_, err := c.Service.Reviewer().AfterForbidden(t.Context(), oauth.Validation{Caller: caller, Subject: token.ID})
+		refusal, refused := errors.AsType[*oauth.Error](err)
+		same(t, refused && refusal.Kind == want, true)
+	}
+}

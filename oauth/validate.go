@@ -97,7 +97,12 @@ func (r Reviewer) AfterForbidden(ctx context.Context, v Validation) (Review, err
 	subject := g.askAsService(ctx, v.Subject, options)
 	g.remember(v.Subject, subject)
 	switch subject.standing {
-	case ordinary, invalid:
+	case ordinary:
+	case invalid:
+		// It has ended since Keystone's answer, and a 403 would hide that from its holder.
+		if g.mayBeMinted(ctx, v.Subject) {
+			return Review{}, errNoDelegation(v, ErrTokenNotFound.Reason, nil)
+		}
 	case delegated:
 		subject.token.ID = v.Subject
 		review, err := g.reviewDelegated(ctx, v, subject.token)

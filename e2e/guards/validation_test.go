@@ -121,3 +121,21 @@ func TestValidationHonoursNocatalogAndAllowExpired(t *testing.T) {
 	e.Expect(d.Revoke(), http.StatusNoContent)
 	e.Refused(withQuery("allow_expired=1", sandbox.Validate(e.Admin.Token, expired)), http.StatusNotFound)
 }
+
+func TestATokenThatEndsDuringItsValidationIsNotFoundAndEachRefusalNamesItsGrant(t *testing.T) {
+	t.Parallel()
+	e, keystone := behindRelay(t, harness.Shared(t).Keystone)
+	d := e.Delegation()
+	token := e.Token(d.Mint()).ID
+
+	e.Expect(sandbox.ChangeSettings(e.Admin.Token, d.Consumer.Key, `"enabled":false`), http.StatusOK)
+	e.Refused(sandbox.Validate(e.Admin.Token, token), http.StatusNotFound)
+	e.AwaitLog(`"reason":"consumer_disabled","access_token_id":"` + d.Access.Key + `","user_id":"` + d.User.ID)
+	e.Expect(sandbox.ChangeSettings(e.Admin.Token, d.Consumer.Key, `"enabled":true`), http.StatusOK)
+
+	// Keystone hides the token from its user, and the service user's look comes too late.
+	asks := func(c call) bool { return c.header.Get("X-Subject-Token") == token }
+	harness.Refusal(t, keystone.overtake(e, sandbox.Validate(d.User.Token, token), asks, afterKeystone, func() {
+		e.ExpectRevoked(d.Revoke(), func() bool { return len(e.Trusts(d.User.ID)) == 0 })
+	}), http.StatusNotFound)
+}

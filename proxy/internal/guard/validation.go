@@ -3,6 +3,7 @@ package guard
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -35,9 +36,10 @@ func (g *Guard) Validate(w *reply.Writer, r *request.Request) error {
 			}
 		}
 		review, err := g.reviewAnswer(r, v, answer)
-		if err != nil {
-			// Forward would blame Keystone for an error of the store.
-			return reply.RefusalOf(err)
+		if _, isRefusal := errors.AsType[*oauth.Error](err); isRefusal {
+			return err
+		} else if err != nil {
+			return reply.RefusalOf(err) // Forward would blame Keystone for an error of the store.
 		}
 		if review.Action == oauth.ShowToken {
 			answer.Header().Set("X-Subject-Token", v.Subject.Reveal())
