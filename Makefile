@@ -1,9 +1,6 @@
 # Each target installs what it lacks, through dev/install.sh.
 #
-# A file in dev/mk/ adds targets, and joins the ones here in these ways:
-#   TEST_NEEDS += group     make test installs that group of dev/install.sh
-#   TEST_MODULES += dir     make test also runs that nested Go module's tests
-#   ci: target              make ci also runs that target
+# A file in dev/mk/ adds targets. With "ci: target", make ci runs one too.
 # make lint finds every Go module and every shell script by itself.
 
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
@@ -13,7 +10,6 @@ export CGO_ENABLED := 0
 
 INSTALL := dev/install.sh
 TEST_NEEDS := cloud clients race keystone22
-TEST_MODULES := .
 TEST_FLAGS :=
 # A package often waits for a server, so one more than there are cores keeps them busy.
 TEST_PACKAGES = $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
@@ -51,9 +47,7 @@ cloud-command:
 test: ## Run the unit and end-to-end tests with the race detector
 	@$(INSTALL) $(TEST_NEEDS)
 	@echo "Each package reports when it ends. The first run compiles for a few minutes before that."
-	@set -e; for module in $(TEST_MODULES); do \
-		(set -x; CGO_ENABLED=1 go -C $$module test -race -tags e2e -count=1 -p $(TEST_PACKAGES) -timeout 20m $(TEST_FLAGS) ./...); \
-	done
+	CGO_ENABLED=1 go test -race -tags e2e -count=1 -p $(TEST_PACKAGES) -timeout 20m $(TEST_FLAGS) ./...
 
 lint: ## Run golangci-lint on every module and shellcheck on every script
 	@$(INSTALL) lint

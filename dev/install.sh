@@ -116,7 +116,7 @@ inspect() {
 		# Debian 13 lacks SimpleSAMLphp, and on 12 it would install Apache's service.
 		into_root 12-saml simplesamlphp php-cli php-xml php-mbstring
 		;;
-	matrix) for part in cloud clients keystone22 keystone27 redis7 redis8 valkey8 openstack swift sso; do inspect "$part"; done ;;
+	matrix) for part in cloud clients keystone22 keystone27 redis7 redis8 valkey8 openstack swift sso browser; do inspect "$part"; done ;;
 	clients)
 		python_module openstackclient python3-openstackclient
 		python_module keystonemiddleware python3-keystonemiddleware

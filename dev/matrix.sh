@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs tests on the servers that `make test` does not use. `make matrix` calls it.
 #
-#   dev/matrix.sh [keystone] [stores] [apache] [openstack] [upgrade] [swift] [sso]
+#   dev/matrix.sh [keystone] [stores] [apache] [openstack] [upgrade] [swift] [sso] [browser]
 #
 # Without arguments it runs all parts. A failure does not stop the rest.
 set -uo pipefail
@@ -74,7 +74,13 @@ sso() {
 	suite "single sign-on: the Apache recipe on Keystone 22 and 27, SAML, and Firefox" ./e2e/sso
 }
 
-(($#)) || set -- keystone stores apache openstack upgrade swift sso
+browser() {
+	cd e2e/browser || exit
+	suite "the pages in Chromium" ./...
+	cd ../.. || exit
+}
+
+(($#)) || set -- keystone stores apache openstack upgrade swift sso browser
 for part; do
 	case $part in
 	keystone) keystone ;;
@@ -84,8 +90,9 @@ for part; do
 	upgrade) upgrade ;;
 	swift) swift ;;
 	sso) sso ;;
+	browser) browser ;;
 	*)
-		echo "matrix: no part is named '$part'; there are keystone, stores, apache, openstack, upgrade, swift and sso" >&2
+		echo "matrix: no part is named '$part'; there are keystone, stores, apache, openstack, upgrade, swift, sso and browser" >&2
 		exit 2
 		;;
 	esac

@@ -1,7 +1,4 @@
-# The consent pages in headless Chromium.
-
-TEST_NEEDS += browser apache
-TEST_MODULES += e2e/browser
+# The consent pages in headless Chromium. make matrix runs the tests themselves.
 
 .PHONY: screenshots
 

@@ -2,7 +2,7 @@
 
 ci: matrix
 
-matrix: ## Test on the other Keystone, Redis and Valkey, under Apache, and with tempest, Placement, Swift and single sign-on (PARTS=...)
+matrix: ## Test on the other Keystone, Redis and Valkey, under Apache, and with tempest, Placement, Swift, single sign-on and browsers (PARTS=...)
 	@$(INSTALL) matrix
 	@dev/matrix.sh $(PARTS)
 

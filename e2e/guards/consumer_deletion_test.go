@@ -96,22 +96,20 @@ func (work *trustWork) rule(c call, w http.ResponseWriter, pass func(http.Respon
 
 func TestDeletingAConsumerWithTenThousandAccessTokens(t *testing.T) {
 	t.Parallel()
-	// Under the race detector, following all of them would take half of this package's time.
-	followed := 10_000
 	if sandbox.RaceEnabled {
-		followed = 200
+		t.Skip("too slow under the race detector: make matrix runs it")
 	}
-	deleteLargeConsumer(t, 10_000, followed)
+	deleteLargeConsumer(t, 10_000)
 }
 
 // The store hands a deleted consumer's delegations to the worker 500 at a time.
 func TestTheBackgroundFinishesALargeConsumersDeletion(t *testing.T) {
 	t.Parallel()
-	deleteLargeConsumer(t, 1_100, 1_100)
+	deleteLargeConsumer(t, 1_100)
 }
 
-// deleteLargeConsumer watches the background delete so many of the consumer's trusts.
-func deleteLargeConsumer(t *testing.T, count, followed int) {
+// deleteLargeConsumer watches the background delete the consumer's trusts.
+func deleteLargeConsumer(t *testing.T, count int) {
 	t.Helper()
 	const replicas = 2
 	e, keystone := behindRelay(t, harness.Keystone(t))
@@ -161,14 +159,12 @@ func deleteLargeConsumer(t *testing.T, count, followed int) {
 		harness.Eventually(t, "the background gets on", func() bool {
 			work.mu.Lock()
 			defer work.mu.Unlock()
-			return len(work.madeUpSeen) >= tenth*followed/10-len(tokens)
+			return len(work.madeUpSeen) >= tenth*count/10-len(tokens)
 		})
 	}
-	if followed == count {
-		awaitTrusts(e, user, 0)
-		awaitNothingOwed(t, store)
-		t.Logf("finished in %s", time.Since(start))
-	}
+	awaitTrusts(e, user, 0)
+	awaitNothingOwed(t, store)
+	t.Logf("finished in %s", time.Since(start))
 
 	work.mu.Lock()
 	defer work.mu.Unlock()
