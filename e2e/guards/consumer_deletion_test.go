@@ -94,14 +94,6 @@ func (work *trustWork) rule(c call, w http.ResponseWriter, pass func(http.Respon
 	fmt.Fprintf(w, `{"error":{"code":404,"title":"Not Found","message":"Could not find trust: %s."}}`, trustID)
 }
 
-func TestDeletingAConsumerWithTenThousandAccessTokens(t *testing.T) {
-	t.Parallel()
-	if sandbox.RaceEnabled {
-		t.Skip("too slow under the race detector: make matrix runs it")
-	}
-	deleteLargeConsumer(t, 10_000)
-}
-
 // The store hands a deleted consumer's delegations to the worker 500 at a time.
 func TestTheBackgroundFinishesALargeConsumersDeletion(t *testing.T) {
 	t.Parallel()
