@@ -23,9 +23,12 @@ func webSSOPath(providerKey string) string {
 // HasWebSSO reports whether r is a browser that the pages have sent to Keystone's WebSSO, or to a
 // provider's sign-out. Horizon's sign-ins are not, and nor is a request with a token, which the guards must see.
 func (p *Pages) HasWebSSO(r *request.Request) bool {
+	if r.Method() != http.MethodGet {
+		return false
+	}
 	_, signsIn := p.webSSOProvider(r)
 	_, signsOut := p.logoutProvider(r)
-	if ours := signsOut || signsIn && r.Query().Has(tripParam); !ours || r.Method() != http.MethodGet {
+	if ours := signsOut || signsIn && r.Query().Has(tripParam); !ours {
 		return false
 	}
 	caller, err := r.Caller()
@@ -74,9 +77,10 @@ func reviewWebSSO(status int, header http.Header) error {
 	refused := func(kind oauth.Kind, cause string) error {
 		return oauth.Refusal(kind, "sso_refused", "Nobody was signed in. %s", cause)
 	}
+	if err := refuseOutage(status, header); err != nil {
+		return err
+	}
 	switch {
-	case status >= http.StatusInternalServerError:
-		return refuseOutage(status, header)
 	case status < http.StatusBadRequest, !strings.HasPrefix(header.Get("Content-Type"), request.MediaJSON):
 		return nil
 	case status == http.StatusForbidden:
