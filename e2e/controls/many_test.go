@@ -6,8 +6,6 @@ import (
 	"errors"
 	"flag"
 	"net/http"
-	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -88,10 +86,9 @@ func TestLongListsAreWholeAndManyGrantsEndInOneRequest(t *testing.T) {
 		})
 	}
 	harness.Check(t, lists.Wait())
-	status := harness.Must(os.ReadFile("/proc/" + strconv.Itoa(e.Proxy.PID()) + "/status"))(t)
-	peakKB := harness.Must(strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1])))(t)
+	peak := e.PeakMemory()
 	// The short form runs under the race detector, which takes more than that by itself.
-	if t.Logf("the proxy's peak memory: %d MB", peakKB/1000); *grants >= 100_000 && peakKB > 128_000 {
+	if t.Logf("the proxy's peak memory: %d MB", peak/1e6); *grants >= 100_000 && peak > 128e6 {
 		t.Error("that is over 128 MB")
 	}
 

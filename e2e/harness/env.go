@@ -1,6 +1,10 @@
 package harness
 
 import (
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -129,4 +133,11 @@ func (e *Env) Refused(r sandbox.Request, status int) string {
 func (e *Env) AwaitLog(words string) {
 	e.T.Helper()
 	Eventually(e.T, "the log says "+words, func() bool { return strings.Contains(e.Proxy.Log(), words) })
+}
+
+// PeakMemory is the most that the proxy's process has had resident, in bytes.
+func (e *Env) PeakMemory() int {
+	e.T.Helper()
+	status := Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", e.Proxy.PID())))(e.T)
+	return Must(strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1])))(e.T) << 10
 }

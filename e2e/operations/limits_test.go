@@ -11,7 +11,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -86,12 +85,6 @@ func TestOneGrantsMintsWaitTheirTurnAndKeepNobodyElseWaiting(t *testing.T) {
 	loudDone()
 }
 
-// peakMemory is the most that the process has had resident, in bytes.
-func peakMemory(e *harness.Env) int {
-	status := harness.Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", e.Proxy.PID())))(e.T)
-	return harness.Must(strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1])))(e.T) << 10
-}
-
 // withLargeCatalog answers for tokens with Keystone's first answer of each sort, and 5 MB more in its catalog.
 // So Keystone's own speed plays no part.
 func withLargeCatalog(t *testing.T) rule {
@@ -164,14 +157,14 @@ func TestTokensWithALargeCatalogWaitForMemoryAndNoneIsCutOff(t *testing.T) {
 		"a delegated token, its user": sandbox.Validate(d.User.Token, token),
 	} {
 		expectAllWhole(e, load(), func() sandbox.Request { return r }, http.StatusOK)
-		t.Logf("after validating %s: at most %d MB", name, peakMemory(e)/1e6)
+		t.Logf("after validating %s: at most %d MB", name, e.PeakMemory()/1e6)
 	}
 	expectAllWhole(e, load()/2, d.Mint, http.StatusCreated)
-	t.Logf("after the mints: at most %d MB", peakMemory(e)/1e6)
+	t.Logf("after the mints: at most %d MB", e.PeakMemory()/1e6)
 	reusing := startWith(e, func(c *config.Config) { c.OAuth.TokenReuse = time.Minute })
 	expectAllWhole(reusing, load()/2, d.Mint, http.StatusCreated)
-	t.Logf("with token_reuse: at most %d MB", peakMemory(reusing)/1e6)
-	if *fullLoad && max(peakMemory(e), peakMemory(reusing)) > 256e6 {
+	t.Logf("with token_reuse: at most %d MB", reusing.PeakMemory()/1e6)
+	if *fullLoad && max(e.PeakMemory(), reusing.PeakMemory()) > 256e6 {
 		t.Error("that is over 256 MB")
 	}
 }
